@@ -1,0 +1,1 @@
+"""Best responses, bounds and the certificate, always in the original game."""

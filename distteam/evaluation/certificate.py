@@ -1,0 +1,62 @@
+"""The proof that comes with every answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from distteam.strategy import Strategy
+from distteam.trees.sides import Side
+
+EXACT = "exact best response"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A sampled figure. It proves nothing, and is never shown as a bound."""
+
+    name: str
+    mean: float
+    standard_error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Guarantee:
+    """A side's strategy, and the team's payoff that it is proved to hold against any reply in the original game."""
+
+    strategy: Strategy
+    value: float | None
+    kind: str  # how the reply was bounded; without a value, the reason why it was not
+    # What lets the bound be checked again without a search, such as the multipliers of a relaxation.
+    witness: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    team: Guarantee
+    opponents: Guarantee
+    estimate: Estimate | None = None
+
+    @property
+    def lower(self) -> float | None:
+        return self.team.value
+
+    @property
+    def upper(self) -> float | None:
+        return self.opponents.value
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.lower is None or self.upper is None else max(0.0, self.upper - self.lower)
+
+    def of(self, side: Side) -> Guarantee:
+        return self.team if side.sign > 0 else self.opponents
+
+    def with_best(self, side: Side, offered: Guarantee) -> "Certificate":
+        """Keep the better of the side's two guarantees. Between two that have no value, the newer one wins."""
+        held = self.of(side).value
+        if held is not None and (offered.value is None or side.sign * offered.value <= side.sign * held):
+            return self
+        team, opponents = (offered, self.opponents) if side.sign > 0 else (self.team, offered)
+        return Certificate(team, opponents, self.estimate)

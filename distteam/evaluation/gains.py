@@ -1,0 +1,170 @@
+"""What each joint sequence of one side earns against plans of the other, by walking the original game.
+
+This walk is the root of every certificate. A side that plays each joint with probability `reach` gains
+`reach @ gains`, so a best response, or a bound on one, needs nothing else.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from distteam.games.tree import CHANCE, LEAF, Payoffs, Tree
+from distteam.kernels import Flags, Floats, Ints, inline_kernel, kernel, lean_kernel
+from distteam.strategy import Strategy
+from distteam.trees.decisions import JointIndex
+from distteam.trees.sides import Side
+
+# Deals walk the tree in batches small enough to stay in the processor's cache.
+DEALS_PER_WALK = 1024
+
+
+class _Stack(NamedTuple):
+    """The path of a depth-first walk. Each level lists the deals that still have some reach."""
+
+    next_child: Ints  # [level]
+    node: Ints  # [level]
+    live: Ints  # [level]
+    deal: Ints  # [level, deal]
+    reach: Floats  # [level, deal]
+
+
+class _Plan(NamedTuple):
+    """One plan laid over a uniform policy."""
+
+    policy: Floats  # [sequence]
+    sequence_infoset: Ints  # [sequence]
+    plays: Flags  # [seat]
+
+
+class GainWalker:
+    """Computes a side's gains, in memory that does not grow with the number of deals or plans."""
+
+    def __init__(self, side: Side) -> None:
+        game = side.game
+        self.side = side
+        levels, width = len(game.path(len(game.tree.actor) - 1)), min(game.deals, DEALS_PER_WALK)
+        cursors = (np.zeros(levels, np.int64) for _ in range(3))
+        self._stack = _Stack(*cursors, np.zeros((levels, width), np.uint32), np.zeros((levels, width)))
+        self._plan = _Plan(Strategy.uniform(game).policy(game, 0), game.sequence_infoset, side.other.has_seat)
+
+    def against(self, strategy: Strategy, deals: range | None = None) -> Floats:
+        """[joint] gains against the other side's strategy. Results for disjoint ranges of deals add up."""
+        gains = np.zeros(self.side.joints)
+        for plan, weight in enumerate(strategy.weights):
+            self._add(strategy, plan, weight, range(self.side.game.deals) if deals is None else deals, gains)
+        return gains
+
+    def against_each(self, strategy: Strategy) -> sparse.csr_array:
+        """[plan, joint] gains against each plan alone, whatever its weight."""
+        gains = np.zeros(self.side.joints)
+        joints, values = [], []
+        for plan in range(len(strategy)):
+            self._add(strategy, plan, 1.0, range(self.side.game.deals), gains)
+            joints.append(np.flatnonzero(gains != 0))
+            values.append(gains[joints[-1]])
+            gains[joints[-1]] = 0.0
+        first = np.cumsum([0, *map(len, joints)])
+        return sparse.csr_array((np.concatenate(values), np.concatenate(joints), first), (len(strategy), len(gains)))
+
+    def _add(self, strategy: Strategy, plan: int, weight: float, deals: range, gains: Floats) -> None:
+        side, tree = self.side, self.side.game.tree
+        sequences, probabilities = strategy.entries(plan)
+        sequences = sequences.astype(np.int32, copy=False)
+        _lay_plan(tree, self._plan, sequences, probabilities)
+        for first in range(deals.start, deals.stop, DEALS_PER_WALK):
+            _start_walk(self._stack, first, min(first + DEALS_PER_WALK, deals.stop), side.sign * float(weight))
+            _walk(tree, side.contest.payoffs, side.joint_index, self._plan, self._stack, gains)
+        _lift_plan(tree, self._plan, sequences)
+
+
+def gains_against(side: Side, strategy: Strategy, deals: range | None = None) -> Floats:
+    return GainWalker(side).against(strategy, deals)
+
+
+@lean_kernel
+def _lay_plan(tree: Tree, plan: _Plan, sequences: Ints, probabilities: Floats) -> None:
+    for sequence in sequences:
+        infoset = plan.sequence_infoset[sequence]
+        for sibling in range(tree.first_sequence[infoset], tree.first_sequence[infoset + 1]):
+            plan.policy[sibling] = 0.0
+    for entry in range(len(sequences)):
+        plan.policy[sequences[entry]] = probabilities[entry]
+
+
+@lean_kernel
+def _lift_plan(tree: Tree, plan: _Plan, sequences: Ints) -> None:
+    for sequence in sequences:
+        infoset = plan.sequence_infoset[sequence]
+        first, last = tree.first_sequence[infoset], tree.first_sequence[infoset + 1]
+        for sibling in range(first, last):
+            plan.policy[sibling] = 1.0 / (last - first)
+
+
+@lean_kernel
+def _start_walk(stack: _Stack, first_deal: int, last_deal: int, weight: float) -> None:
+    stack.node[0], stack.next_child[0], stack.live[0] = 0, 1, last_deal - first_deal
+    for place in range(last_deal - first_deal):
+        stack.deal[0, place], stack.reach[0, place] = first_deal + place, weight
+
+
+@inline_kernel
+def _descend(tree: Tree, plan: _Plan, stack: _Stack, level: int, child: int) -> int:
+    """Copy to the next level the deals that go on to `child`, and count them."""
+    node = stack.node[level]
+    actor, live = tree.actor[node], 0
+    deals, reaches, kept_deals, kept_reaches = (
+        stack.deal[level], stack.reach[level], stack.deal[level + 1], stack.reach[level + 1]
+    )  # fmt: skip
+    if actor != CHANCE and plan.plays[actor]:
+        actions = tree.first_child[node + 1] - tree.first_child[node]
+        policy = plan.policy[tree.first_sequence[tree.infoset[node]] + child - tree.first_child[node] :]
+        hands = tree.hands[actor]
+        for place in range(stack.live[level]):
+            deal = deals[place]
+            reach = reaches[place] * policy[np.uint32(hands[deal] * actions)]
+            kept_deals[live], kept_reaches[live] = deal, reach
+            live += reach != 0.0
+        return live
+    for place in range(stack.live[level]):
+        kept_deals[place], kept_reaches[place] = deals[place], reaches[place] * tree.move_probability[child]
+    return stack.live[level]
+
+
+@inline_kernel
+def _add_leaf(tree: Tree, payoffs: Payoffs, index: JointIndex, stack: _Stack, level: int, gains: Floats) -> None:
+    leaf = stack.node[level]
+    fixed, stake, shares = payoffs.fixed[leaf], payoffs.stake[leaf], payoffs.shares[payoffs.row[leaf]]
+    weights, group = tree.deal_weights[tree.deal_row[leaf]], index.group[index.row[leaf]]
+    base, stride = index.base[leaf], index.stride[leaf]
+    for place in range(stack.live[level]):
+        deal = stack.deal[level, place]
+        gain = stack.reach[level, place] * weights[deal] * (fixed + stake * shares[deal])
+        gains[np.uint32(base + stride * group[deal])] += gain
+
+
+@lean_kernel
+def _walk(tree: Tree, payoffs: Payoffs, index: JointIndex, plan: _Plan, stack: _Stack, gains: Floats) -> None:
+    level = 0
+    while level >= 0:
+        node, child = stack.node[level], stack.next_child[level]
+        if tree.actor[node] == LEAF:
+            _add_leaf(tree, payoffs, index, stack, level, gains)
+            level -= 1
+        elif child == tree.first_child[node + 1]:
+            level -= 1
+        else:
+            stack.next_child[level] += 1
+            live = _descend(tree, plan, stack, level, child)
+            if live:
+                level += 1
+                stack.node[level], stack.next_child[level], stack.live[level] = child, tree.first_child[child], live
+
+
+@kernel
+def chance_reach(tree: Tree) -> Floats:
+    """[node] the product of the move probabilities above a node; times deal_weights, it is chance's reach."""
+    reach = tree.move_probability.copy()
+    for node in range(1, len(reach)):
+        reach[node] *= reach[tree.parent[node]]
+    return reach

@@ -1,0 +1,1 @@
+"""Solvers that do not sample."""

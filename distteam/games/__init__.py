@@ -1,0 +1,1 @@
+"""The rules: the compiled tree, built-in games and users' own."""

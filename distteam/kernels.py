@@ -1,0 +1,66 @@
+"""How hot loops are compiled, and the array types they take."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.floating[Any]]
+Flags = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_stamps: dict[str, str] = {}
+
+
+def _source_stamp(module_name: str) -> str:
+    """A hash of a module's source and of the distteam modules that it imports functions or classes from."""
+    if module_name not in _stamps:
+        module = sys.modules[module_name]
+        _stamps[module_name] = hashlib.sha256(Path(module.__file__ or "").read_bytes()).hexdigest()
+        compiled_in = [item for item in vars(module).values() if hasattr(item, "py_func") or _is_named_tuple(item)]
+        imported = sorted({item.__module__ for item in compiled_in if item.__module__.startswith("distteam.")})
+        stamps = [_source_stamp(name) for name in [module_name, *imported]]
+        _stamps[module_name] = hashlib.sha256("".join(stamps).encode()).hexdigest()
+    return _stamps[module_name]
+
+
+def _is_named_tuple(item: object) -> bool:
+    return isinstance(item, type) and issubclass(item, tuple)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    # Numba checks only a kernel's own file, so after an upgrade it would run callees cached from old source.
+    if cache_file := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        cache_file._source_stamp = _source_stamp(function.__module__)
+    return cast(Function, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
+    return _compile(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a function that neither allocates nor returns arrays.
+
+    It skips reference counting, which otherwise costs two atomic operations per array of every named tuple passed.
+    """
+    return _compile(function, _nrt=False)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A lean kernel small or hot enough to be copied into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def parallel_kernel(function: Function) -> Function:
+    """Compile a function whose `numba.prange` loops run on all cores."""
+    return _compile(function, parallel=True)

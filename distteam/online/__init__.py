@@ -1,0 +1,1 @@
+"""Playing a solved game: agents, subgame solving and the server."""

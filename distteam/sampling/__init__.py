@@ -1,0 +1,1 @@
+"""Outcome-sampling MCCFR: trajectory kernels and regret tables."""
