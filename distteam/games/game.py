@@ -13,6 +13,9 @@ from distteam.kernels import Flags, Ints
 class Game(ABC):
     """A finite, timeable game in which every seat has perfect recall. It knows nothing of teams."""
 
+    # One line each, to be shown once to whoever loads the game.
+    notes: tuple[str, ...] = ()
+
     def __init__(self, name: str, tree: Tree, infoset_seat: Ints, infoset_time: Ints) -> None:
         self.name = name
         self.tree = tree

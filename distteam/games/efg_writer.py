@@ -1,0 +1,103 @@
+"""Writes Gambit's .efg format, in the part of it that OpenSpiel reads too."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple, TextIO
+
+import numpy as np
+
+from distteam.games.game import Game
+from distteam.games.tree import CHANCE, LEAF
+
+
+class ChoiceNode(NamedTuple):
+    player: int  # counted from 1
+    infoset: int  # any positive number, unique within the player
+    label: str  # the same at every node of the infoset
+    actions: Sequence[str]
+
+
+class ChanceNode(NamedTuple):
+    actions: Sequence[str]
+    probabilities: Sequence[float]
+
+
+class LeafNode(NamedTuple):
+    payoffs: Sequence[float]
+
+
+Node = ChoiceNode | ChanceNode | LeafNode
+
+
+def write_efg(out: TextIO, title: str, players: Sequence[str], nodes: Iterable[Node]) -> int:
+    """Write nodes that come depth first, parents before children, and return how many there were."""
+    out.write(f"EFG 2 R {_quoted(title)} {{ {' '.join(map(_quoted, players))} }}\n")
+    count = 0
+    for count, node in enumerate(nodes, 1):
+        if isinstance(node, LeafNode):
+            out.write(f't "" {count} "" {{ {" ".join(map(_decimal, node.payoffs))} }}\n')
+        elif isinstance(node, ChoiceNode):
+            actions = " ".join(map(_quoted, node.actions))
+            out.write(f'p "" {node.player} {node.infoset} {_quoted(node.label)} {{ {actions} }} 0\n')
+        else:
+            moves = zip(map(_quoted, node.actions), _exact_distribution(tuple(node.probabilities)), strict=True)
+            out.write(f'c "" {count} "" {{ {" ".join(map(" ".join, moves))} }} 0\n')
+    return count
+
+
+def write_game(out: TextIO, game: Game) -> int:
+    """Write the original game. Infoset i of the compiled game gets the number i + 1."""
+    return write_efg(out, game.name, [f"Seat {seat + 1}" for seat in range(game.seats)], game_nodes(game))
+
+
+def game_nodes(game: Game) -> Iterator[Node]:
+    tree = game.tree
+    payoffs = [game.payoffs([seat]) for seat in range(game.seats)]
+    if game.deals > 1:
+        hands = [" ".join(map(str, deal)) for deal in (tree.hands.T + 1).tolist()]
+        yield ChanceNode(hands, tree.deal_weights[0].tolist())
+    stack = [(0, deal) for deal in reversed(range(game.deals))]
+    while stack:
+        node, deal = stack.pop()
+        actor, children = int(tree.actor[node]), np.arange(tree.first_child[node], tree.first_child[node + 1])
+        weights = tree.deal_weights[tree.deal_row[children], deal]
+        children, weights = children[weights > 0], weights[weights > 0]
+        if actor == LEAF:
+            yield LeafNode([own.fixed[node] + own.stake[node] * own.shares[own.row[node], deal] for own in payoffs])
+        elif actor == CHANCE:
+            weights *= tree.move_probability[children]
+            yield ChanceNode([game.move_label(child) for child in children], (weights / weights.sum()).tolist())
+        else:
+            infoset = int(tree.infoset[node] + tree.hands[actor, deal])
+            yield ChoiceNode(actor + 1, infoset + 1, game.infoset_label(infoset), game.action_labels(node))
+        stack += [(child, deal) for child in children[::-1].tolist()]
+
+
+@lru_cache(maxsize=4096)
+def _quoted(text: str) -> str:
+    """A backslash is doubled only where it would otherwise be read as an escape."""
+    return '"' + re.sub(r'\\(?=["\\]|\Z)|"', lambda found: "\\" + found[0], text) + '"'
+
+
+@lru_cache(maxsize=4096)
+def _decimal(number: float) -> str:
+    return np.format_float_positional(number + 0.0, trim="-")
+
+
+@lru_cache(maxsize=4096)
+def _exact_distribution(probabilities: tuple[float, ...]) -> list[str]:
+    """Gambit wants a total of exactly 1: small fractions where they fit, else decimals with the largest adjusted."""
+    total = math.fsum(probabilities)
+    shares = [float(probability / total) for probability in probabilities]
+    fractions = [Fraction(share).limit_denominator(10**6) for share in shares]
+    if sum(fractions) == 1 and np.allclose(np.array(fractions, float), shares, rtol=1e-13, atol=0):
+        return list(map(str, fractions))
+    texts = list(map(_decimal, shares))
+    largest, digits = shares.index(max(shares)), max(map(len, texts))
+    rest = (1 - sum(map(Fraction, texts)) + Fraction(texts[largest])) * 10**digits
+    whole, decimals = divmod(int(rest), 10**digits)
+    texts[largest] = f"{whole}.{decimals:0{digits}}".rstrip("0").rstrip(".")
+    return texts

@@ -1,0 +1,82 @@
+"""A game as JSON and arrays, so that a run opens without the game's file and workers need nothing installed.
+
+Unpacking never runs a user's code or opens a user's file.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distteam.errors import InputError
+from distteam.games.builtin import RULES_VERSION, built_in_game, is_built_in
+from distteam.games.game import Game
+from distteam.games.tables import Table, TableGame, Words
+from distteam.games.tree import LEAF
+
+Arrays = Mapping[str, NDArray[Any]]
+
+_DTYPES = Table(np.int16, np.int32, np.int32, np.int32, np.float64, np.float64, np.float64)  # type: ignore[arg-type]
+
+
+def pack_game(game: Game) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    header = {"name": game.name, "opponents": [seat + 1 for seat in game.default_opponents]}
+    if isinstance(game, TableGame):
+        words = np.frombuffer(json.dumps(game.words).encode(), np.uint8)
+        return {"kind": "table", **header}, {**game.table._asdict(), "words": words}
+    if not is_built_in(game.name):
+        raise InputError(f"{game.name} cannot be saved. Write it as a subclass of distteam.Rules.")
+    return {"kind": "built-in", "rules_version": RULES_VERSION, **header}, {}
+
+
+def unpack_game(header: Mapping[str, Any], arrays: Arrays) -> Game:
+    try:
+        game = _UNPACKERS[header["kind"]](header, arrays)
+        game.default_opponents = tuple(range(game.seats).index(seat - 1) for seat in header["opponents"])
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(f"The saved game is damaged, or from a newer distteam ({error!r}).") from error
+    return game
+
+
+def _unpack_built_in(header: Mapping[str, Any], arrays: Arrays) -> Game:
+    if header["rules_version"] != RULES_VERSION:
+        raise InputError(
+            f"{header['name']} was saved under version {header['rules_version']} of the built-in rules, and this "
+            f"distteam has version {RULES_VERSION}. Open it with the distteam that saved it, or solve it again."
+        )
+    return built_in_game(header["name"])
+
+
+def _unpack_table(header: Mapping[str, Any], arrays: Arrays) -> Game:
+    # Copies, because kernels are compiled for writable arrays and Ray hands out read-only ones.
+    table = Table(*(np.array(arrays[field], dtype) for field, dtype in _DTYPES._asdict().items()))
+    words = Words(*json.loads(arrays["words"].tobytes()))
+    if not _is_sound(table, words):
+        raise ValueError("its tables do not form a tree")
+    return TableGame(header["name"], table, words)
+
+
+def _is_sound(table: Table, words: Words) -> bool:
+    """Kernels do not check their indices, so whatever they index with is checked here."""
+    children, acting = table.child_counts(), table.actor >= 0
+    placed = 1 + np.cumsum(children, dtype=np.int64)
+    return bool(
+        table.actor.shape == table.infoset.shape == table.entry.shape == (placed[-1],)
+        and (placed[:-1] > np.arange(1, len(placed))).all()
+        and np.array_equal(table.first_move, np.cumsum([0, *map(len, words.menus)]))
+        and all(words.menus)
+        and LEAF <= table.actor.min() <= table.actor.max() < table.payoff.shape[1]
+        and table.entry.min() >= 0
+        and (table.infoset[~acting] == -1).all()
+        and np.array_equal(np.unique(table.infoset[acting]), np.arange(len(words.infoset_ids)))
+        and table.entry[table.actor == LEAF].max() < len(table.payoff)
+        and np.isfinite(table.payoff + table.remainder).all()
+        and ((table.probability >= 0) & (table.probability <= 1)).all()
+    )
+
+
+_UNPACKERS = {"built-in": _unpack_built_in, "table": _unpack_table}
