@@ -28,6 +28,7 @@ class Control:
         unproved = Guarantee(Strategy.uniform(contest.game), None, "not evaluated yet")
         self.certificate = Certificate(unproved, unproved)
         self.samples = 0
+        self.method: str = settings.method  # auto replaces it with its choice
         # What the last checkpoint holds when the run is resumed; each method prefixes its keys with its name.
         self.saved_state: SolverState = {}
         self._stop_reason: str | None = None

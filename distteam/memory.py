@@ -1,6 +1,7 @@
 """How much memory is left, so that sizes can be checked before anything is allocated."""
 
 import resource
+from contextvars import ContextVar
 from pathlib import Path
 
 import psutil
@@ -9,10 +10,15 @@ from distteam.errors import TooLargeError
 
 _CONTROL_GROUP = Path("/sys/fs/cgroup")
 
+# The bytes that the current run may use, if the user set a limit.
+budget: ContextVar[int | None] = ContextVar("budget", default=None)
+
 
 def free_bytes() -> int:
-    """The least of what the machine, the container and the address-space limit still allow."""
+    """The least of what the machine, the container, the address-space limit and the run's budget still allow."""
     limits = [psutil.virtual_memory().available]
+    if (limit := budget.get()) is not None:
+        limits.append(limit - psutil.Process().memory_info().rss)
     address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
     if address_space != resource.RLIM_INFINITY:
         limits.append(address_space - psutil.Process().memory_info().vms)

@@ -83,6 +83,20 @@ def build_decisions(game: Game, seats: Sequence[int]) -> tuple[Decisions, JointI
     return _multiply_by_hands(tree, index, moves.node, int(groups.sum())), index
 
 
+def side_by_side(parts: Sequence[Decisions]) -> Decisions:
+    """One tree from several that share only the empty joint."""
+    whole = Decisions(np.zeros(0, np.int32), np.zeros(0, np.int32), np.ones(1, np.int32), np.zeros(0, bool))
+    for part in parts:
+        shift = whole.first_joint[-1] - 1
+        whole = Decisions(
+            np.r_[whole.infoset, part.infoset],
+            np.r_[whole.parent, np.where(part.parent > 0, part.parent + shift, part.parent)],
+            np.r_[whole.first_joint, part.first_joint[1:] + shift],
+            np.r_[whole.possible, part.possible],
+        )
+    return whole
+
+
 def find_followers(decisions: Decisions) -> Followers:
     situations = np.flatnonzero(decisions.possible).astype(np.int32)
     parents = decisions.parent[situations]
