@@ -102,10 +102,6 @@ class DealtGame(Game, Generic[State]):
     def infoset_hand(self, infoset: int) -> int:
         return infoset % self.hand_count
 
-    def history(self, node: int) -> list[str]:
-        """The public moves that lead to a node."""
-        return [self.move_label(child) for child in self.path(node)[1:]]
-
     def infoset_id(self, infoset: int) -> str:
         return " ".join([self.hand_label(self.infoset_hand(infoset)), *self.history(int(self.infoset_node[infoset]))])
 

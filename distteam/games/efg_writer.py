@@ -9,8 +9,10 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from distteam.games.enumeration import walk
 from distteam.games.game import Game
-from distteam.games.tree import CHANCE, LEAF
+from distteam.games.replay import Replay
+from distteam.games.rules import Chance, Choice, Rules
 
 
 class ChoiceNode(NamedTuple):
@@ -49,31 +51,20 @@ def write_efg(out: TextIO, title: str, players: Sequence[str], nodes: Iterable[N
 
 
 def write_game(out: TextIO, game: Game) -> int:
-    """Write the original game. Infoset i of the compiled game gets the number i + 1."""
-    return write_efg(out, game.name, [f"Seat {seat + 1}" for seat in range(game.seats)], game_nodes(game))
+    """Write the original game. Each seat's infosets are numbered in the order in which they appear."""
+    return write_efg(out, game.name, [f"Seat {seat + 1}" for seat in range(game.seats)], _nodes(Replay(game)))
 
 
-def game_nodes(game: Game) -> Iterator[Node]:
-    tree = game.tree
-    payoffs = [game.payoffs([seat]) for seat in range(game.seats)]
-    if game.deals > 1:
-        hands = [" ".join(map(str, deal)) for deal in (tree.hands.T + 1).tolist()]
-        yield ChanceNode(hands, tree.deal_weights[0].tolist())
-    stack = [(0, deal) for deal in reversed(range(game.deals))]
-    while stack:
-        node, deal = stack.pop()
-        actor, children = int(tree.actor[node]), np.arange(tree.first_child[node], tree.first_child[node + 1])
-        weights = tree.deal_weights[tree.deal_row[children], deal]
-        children, weights = children[weights > 0], weights[weights > 0]
-        if actor == LEAF:
-            yield LeafNode([own.fixed[node] + own.stake[node] * own.shares[own.row[node], deal] for own in payoffs])
-        elif actor == CHANCE:
-            weights *= tree.move_probability[children]
-            yield ChanceNode([game.move_label(child) for child in children], (weights / weights.sum()).tolist())
+def _nodes(rules: Rules) -> Iterator[Node]:
+    numbers: list[dict[str, int]] = [{} for _ in range(rules.seats)]
+    for turn in walk(rules, []):
+        if isinstance(turn, Choice):
+            own = numbers[turn.seat - 1]
+            yield ChoiceNode(turn.seat, own.setdefault(turn.infoset, len(own) + 1), turn.infoset, turn.moves)
+        elif isinstance(turn, Chance):
+            yield ChanceNode(list(turn.probabilities), list(turn.probabilities.values()))
         else:
-            infoset = int(tree.infoset[node] + tree.hands[actor, deal])
-            yield ChoiceNode(actor + 1, infoset + 1, game.infoset_label(infoset), game.action_labels(node))
-        stack += [(child, deal) for child in children[::-1].tolist()]
+            yield LeafNode(turn.payoffs)
 
 
 @lru_cache(maxsize=4096)

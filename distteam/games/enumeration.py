@@ -1,37 +1,46 @@
-"""From rules to a table game, without recursion."""
+"""From rules to a table game, without recursion, once a sample has shown that the tree is small enough."""
 
-import reprlib
-import traceback
-from collections.abc import Iterator, Sequence, Set
-from pathlib import Path
+import itertools
+import random
+from bisect import bisect_right
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from distteam.errors import InputError, TooLargeError
-from distteam.games.rules import Chance, Choice, End, Rules, Turn
-from distteam.games.table_builder import NodeFault, TableBuilder, check_seats
+from distteam.errors import TooLargeError
+from distteam.games.rule_checks import blaming, check_depth, default_opponents, describe_history, moves_of
+from distteam.games.rules import Choice, End, Rules, Turn
+from distteam.games.table_builder import TableBuilder
 from distteam.games.tables import TableGame
+from distteam.memory import require_memory
 
 MAX_NODES = 20_000_000
-MAX_DEPTH = 20_000
-MOVES_SHOWN = 24
+BYTES_PER_NODE = 100
+# An estimate stops at this many times the limit.
+_FAR_BEYOND = 1000
 
 
-def enumerate_rules(rules: Rules, name: str | None = None, max_nodes: int = MAX_NODES) -> TableGame:
+class TooLargeToEnumerate(TooLargeError):
+    """Carries the rules, since sampling can still call them directly."""
+
+    def __init__(self, rules: Rules, name: str, size: str) -> None:
+        super().__init__(
+            f"{name} has {size} nodes, and games are enumerated up to {MAX_NODES:,}. "
+            "Only solve --method mccfr --tree mpta runs above that, with an estimate in place of bounds."
+        )
+        self.rules, self.name, self.size = rules, name, size
+
+
+def enumerate_rules(rules: Rules, name: str | None = None) -> TableGame:
     name = name or type(rules).__name__
     opponents = default_opponents(rules, name)
+    _require_size(rules, name)
     builder = TableBuilder(rules.seats)
     history: list[Any] = []
-    try:
-        for turn in walk(rules, history):
+    with blaming(name, history):
+        for count, turn in enumerate(walk(rules, history)):
             _add(builder, turn)
-            if len(builder) > max_nodes:
-                raise TooLargeError(f"{name} has over {max_nodes:,} nodes, the most that are enumerated.")
-    except (TooLargeError, MemoryError):
-        raise
-    except Exception as error:
-        raise blame(error, f"{name}, {describe_history(history)}") from error
+            if count >= 2 * MAX_NODES:
+                raise TooLargeToEnumerate(rules, name, f"over {count:,}")
     game = builder.build(name, lambda node: describe_history(builder.history(node)))
     game.default_opponents = opponents
     return game
@@ -59,75 +68,53 @@ def walk(rules: Rules, history: list[Any]) -> Iterator[Turn]:
         state = rules.after(path[-1][0], move)
 
 
-def moves_of(turn: Turn, seats: int) -> Sequence[Any]:
-    """The moves of a turn, once it is seen to be well formed."""
-    if isinstance(turn, End):
-        return ()
-    if isinstance(turn, Choice):
-        if not isinstance(turn.seat, int | np.integer) or not 1 <= turn.seat <= seats:
-            raise NodeFault(f"the seat to move is {turn.seat!r}, but seats count from 1 to {seats}.")
-        if not isinstance(turn.infoset, str):
-            raise NodeFault(f"an infoset must be text, not {reprlib.repr(turn.infoset)}. Try an f-string.")
-        if not isinstance(turn.moves, list | tuple) and isinstance(turn.moves, set | frozenset | Iterator):
-            raise NodeFault(f"moves must be a list in a fixed order, not a {type(turn.moves).__name__}.")
-        moves = tuple(turn.moves)
-    elif isinstance(turn, Chance):
-        if not hasattr(turn.probabilities, "values"):
-            raise NodeFault("Chance takes a dict from each move to its probability.")
-        moves = tuple(turn.probabilities)
-    else:
-        raise NodeFault(f"turn() must return a Choice, a Chance or an End, not {reprlib.repr(turn)}.")
-    if not moves:
-        raise NodeFault("there is no move to make. List at least one, or end the game here.")
-    return moves
+def estimate_nodes(rules: Rules, name: str, width: int) -> float:
+    """Follow a random `width` of the nodes of each level (Rubinstein's stochastic enumeration). Exact if all fit."""
+    rng = random.Random(0)
+    nodes = weight = 1.0
+    # A trail is (trail of the parent, move), or None at the start.
+    trail: Any = None
+    history: list[Any] = []
+    with blaming(name, history):
+        try:
+            level = [_opened(rules, rules.start(), trail)]
+            for depth in itertools.count():
+                ends = list(itertools.accumulate(len(moves) for _, moves, _ in level))
+                nodes += weight * ends[-1]
+                if not ends[-1] or nodes > _FAR_BEYOND * MAX_NODES:
+                    break
+                check_depth(depth)
+                parents, level = level, []
+                for child in sorted(rng.sample(range(ends[-1]), min(width, ends[-1]))):
+                    parent = bisect_right(ends, child)
+                    state, moves, above = parents[parent]
+                    trail = above, moves[child - ends[parent]]
+                    level.append(_opened(rules, rules.after(state, trail[1]), trail))
+                weight *= ends[-1] / len(level)
+        finally:
+            while trail:
+                trail, move = trail
+                history.append(move)
+            history.reverse()
+    return nodes
 
 
-def check_depth(depth: int) -> None:
-    if depth >= MAX_DEPTH:
-        raise NodeFault(f"play goes on for over {MAX_DEPTH:,} moves. Check that the game always ends.")
+def _opened(rules: Rules, state: Any, trail: Any) -> tuple[Any, Any, Any]:
+    return state, moves_of(rules.turn(state), rules.seats), trail
 
 
-def default_opponents(rules: Rules, name: str) -> tuple[int, ...]:
-    """Check the attributes of the rules, and return their opponents counted from 0."""
-    if not hasattr(rules, "seats"):
-        raise InputError(f"{name} does not say how many seats it has. Add a line such as `seats = 3` to the class.")
-    try:
-        check_seats(rules.seats)
-    except NodeFault as fault:
-        raise blame(fault, name) from None
-    if rules.opponents is None:
-        return (rules.seats - 1,)
-    seats = range(1, rules.seats + 1)
-    if not isinstance(rules.opponents, Sequence | Set) or any(seat not in seats for seat in rules.opponents):
-        raise InputError(f"{name}: opponents must list seats from 1 to {rules.seats}, not {rules.opponents!r}.")
-    return tuple(seat - 1 for seat in seats if seat in rules.opponents)
-
-
-def describe_history(moves: Sequence[Any]) -> str:
-    if not moves:
-        return "the start"
-    labels = list(map(str, moves))
-    if len(labels) > MOVES_SHOWN:
-        half = MOVES_SHOWN // 2
-        labels[half:-half] = [f"({len(labels) - MOVES_SHOWN:,} more)"]
-    return f"history [{', '.join(labels)}]"
-
-
-def blame(error: BaseException, place: str) -> InputError:
-    """One message for a fault in a user's game: the place in the game, the cause, and the line of code."""
-    if isinstance(error, NodeFault):
-        return InputError(f"{place}: {error}")
-    cause = f"{place}: {type(error).__name__}: {error}".removesuffix(": ")
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
-    # The outermost of these frames is in the game's own file; deeper ones may be in libraries that it calls.
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    shown = own[-1:] + [frame for frame in frames[-1:] if frame not in own]
-    lines = [f"  {frame.filename}, line {frame.lineno}, in {frame.name}: {frame.line}" for frame in shown]
-    return InputError("\n".join([cause, *lines]))
-
-
-def _is_users(filename: str) -> bool:
-    return not filename.startswith("<frozen") and not Path(filename).is_relative_to(Path(__file__).parents[1])
+def _require_size(rules: Rules, name: str) -> None:
+    nodes = estimate_nodes(rules, name, width=128)
+    if MAX_NODES / 20 < nodes < 20 * MAX_NODES:
+        nodes = estimate_nodes(rules, name, width=2048)
+    if nodes > MAX_NODES:
+        size = (
+            f"over {_FAR_BEYOND * MAX_NODES:,}"
+            if nodes > _FAR_BEYOND * MAX_NODES
+            else f"about {float(f'{nodes:.2g}'):,.0f}"
+        )
+        raise TooLargeToEnumerate(rules, name, size)
+    require_memory(BYTES_PER_NODE * nodes, f"The tree of {name}")
 
 
 def _add(builder: TableBuilder, turn: Turn) -> None:

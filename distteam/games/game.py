@@ -10,11 +10,18 @@ from distteam.games.tree import LEAF, Payoffs, Tree
 from distteam.kernels import Flags, Ints
 
 
+def last_seat(seats: int) -> tuple[int, ...]:
+    """The usual opponents. A lone seat has none, and simply maximises its payoff."""
+    return (seats - 1,) if seats > 1 else ()
+
+
 class Game(ABC):
     """A finite, timeable game in which every seat has perfect recall. It knows nothing of teams."""
 
     # One line each, to be shown once to whoever loads the game.
     notes: tuple[str, ...] = ()
+    # A built-in game can be made again from its name alone.
+    is_built_in = False
 
     def __init__(self, name: str, tree: Tree, infoset_seat: Ints, infoset_time: Ints) -> None:
         self.name = name
@@ -22,7 +29,7 @@ class Game(ABC):
         self.infoset_seat = infoset_seat
         # Times rise along every path, and infosets are numbered in order of time.
         self.infoset_time = infoset_time
-        self.default_opponents: tuple[int, ...] = (self.seats - 1,)
+        self.default_opponents: tuple[int, ...] = last_seat(self.seats)
 
     @abstractmethod
     def payoffs(self, seats: Sequence[int]) -> Payoffs:
@@ -57,6 +64,10 @@ class Game(ABC):
         """The name of the move that leads into a node."""
         parent = int(self.tree.parent[child])
         return self.action_labels(parent)[child - self.tree.first_child[parent]]
+
+    def history(self, node: int) -> list[str]:
+        """The moves that lead to a node. In a dealt game they are all public; in a table game some may be hidden."""
+        return [self.move_label(child) for child in self.path(node)[1:]]
 
     @property
     def seats(self) -> int:

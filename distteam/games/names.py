@@ -1,18 +1,76 @@
-"""From what users type to a game."""
+"""From what users type, or pass in Python, to a game."""
 
+import difflib
+import os
 import re
+from pathlib import Path
+from typing import Any
 
 from distteam.errors import InputError
-from distteam.games.dice import LiarsDice
+from distteam.games.builtin import FAMILIES, built_in_game
+from distteam.games.efg_reader import read_efg
+from distteam.games.enumeration import enumerate_rules
 from distteam.games.game import Game
-from distteam.games.poker import kuhn, leduc
+from distteam.games.openspiel import PREFIX, OpenSpielRules, is_openspiel_game, load_openspiel
+from distteam.games.python_files import instantiate, load_class
+from distteam.games.replay import Replay
+from distteam.games.rules import Rules
+from distteam.games.tables import TableGame
+
+_PYTHON_CLASS = re.compile(r"(.+\.py)(?::(.*))?", re.IGNORECASE | re.DOTALL)
 
 
-def load_game(name: str) -> Game:
-    if match := re.fullmatch(r"(\d+)K(\d+)|kuhn:players=(\d+),ranks=(\d+)", name):
-        return kuhn(name, *map(int, filter(None, match.groups())))
-    if match := re.fullmatch(r"(\d)L(\d)(\d)(\d)|leduc:players=(\d+),bets=(\d+),ranks=(\d+),suits=(\d+)", name):
-        return leduc(name, *map(int, filter(None, match.groups())))
-    if match := re.fullmatch(r"(\d+)D(\d+)|dice:players=(\d+),faces=(\d+)", name):
-        return LiarsDice(name, *map(int, filter(None, match.groups())))
-    raise InputError(f"Unknown game {name!r}.")
+def load_game(source: Any) -> Game:
+    """Load and check a game.
+
+    `source` is a name as on the command line, a path, a `Rules` subclass or instance, an OpenSpiel game, or a game
+    that is already loaded.
+    """
+    found, name = find_game(source)
+    if isinstance(found, Rules):
+        return enumerate_rules(found, name)
+    if found.is_built_in or type(found) is TableGame:
+        return found
+    # Only tables can be saved and sent to workers without their code.
+    return enumerate_rules(Replay(found), name)
+
+
+def find_game(source: Any) -> tuple[Game | Rules, str]:
+    """The game or its rules, not yet enumerated, and its name."""
+    if isinstance(source, str | os.PathLike):
+        name = os.fspath(source).strip()
+        return _find_named(name), name
+    if isinstance(source, type):
+        source = instantiate(source, source.__name__)
+    if isinstance(source, Game):
+        return source, source.name
+    if isinstance(source, Rules):
+        return source, type(source).__name__
+    if is_openspiel_game(source):
+        return OpenSpielRules(source), f"{PREFIX}{source}"
+    raise InputError(f"A game is a name, a path, a distteam.Rules or an OpenSpiel game, not a {type(source).__name__}.")
+
+
+def _find_named(name: str) -> Game | Rules:
+    if name.lower().startswith(PREFIX):
+        return OpenSpielRules(load_openspiel(name[len(PREFIX) :]))
+    if match := _PYTHON_CLASS.fullmatch(name):
+        return instantiate(load_class(_existing_file(match[1]), match[2]), name)
+    if name.lower().endswith(".efg"):
+        return read_efg(_existing_file(name), name)
+    # A file of any other name counts too, such as the game.efg.txt that an editor saved.
+    if name.partition(":")[0].lower() not in FAMILIES and not name.isalnum() and os.path.isfile(name):
+        return read_efg(Path(name), name)
+    return built_in_game(name)
+
+
+def _existing_file(text: str) -> Path:
+    path = Path(os.path.expanduser(text))
+    if os.path.isdir(path):
+        raise InputError(f"{text} is a folder. Name the game's file.")
+    if not os.path.exists(path):
+        siblings = [file.name for file in path.parent.glob(f"*{path.suffix}")] if os.path.isdir(path.parent) else []
+        close = difflib.get_close_matches(path.name, siblings, n=1)
+        advice = f"Did you mean {path.with_name(close[0])}?" if close else "Check the path."
+        raise InputError(f"There is no file {text}. {advice}")
+    return path

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distteam.errors import InputError
-from distteam.games.builtin import RULES_VERSION, built_in_game, is_built_in
+from distteam.games.builtin import RULES_VERSION, built_in_game
 from distteam.games.game import Game
 from distteam.games.tables import Table, TableGame, Words
 from distteam.games.tree import LEAF
@@ -23,12 +23,12 @@ _DTYPES = Table(np.int16, np.int32, np.int32, np.int32, np.float64, np.float64, 
 
 def pack_game(game: Game) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     header = {"name": game.name, "opponents": [seat + 1 for seat in game.default_opponents]}
-    if isinstance(game, TableGame):
-        words = np.frombuffer(json.dumps(game.words).encode(), np.uint8)
-        return {"kind": "table", **header}, {**game.table._asdict(), "words": words}
-    if not is_built_in(game.name):
-        raise InputError(f"{game.name} cannot be saved. Write it as a subclass of distteam.Rules.")
-    return {"kind": "built-in", "rules_version": RULES_VERSION, **header}, {}
+    if game.is_built_in:
+        return {"kind": "built-in", "rules_version": RULES_VERSION, **header}, {}
+    if not isinstance(game, TableGame):
+        raise InputError(f"{game.name} cannot be saved as it is. Pass it through distteam.load_game first.")
+    words = np.frombuffer(json.dumps(game.words).encode(), np.uint8)
+    return {"kind": "table", **header}, {**game.table._asdict(), "words": words}
 
 
 def unpack_game(header: Mapping[str, Any], arrays: Arrays) -> Game:

@@ -2,7 +2,9 @@
 
 import math
 from array import array
+from collections import Counter
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -17,7 +19,9 @@ MAX_PAYOFF = 1e100
 # Single-precision floats, as OpenSpiel's games may use, miss 1 by less than this.
 PROBABILITY_TOLERANCE = 1e-5
 
-Number = int | float | Fraction
+_OUTCOMES_REMEMBERED = 100_000
+
+Number = int | float | Decimal | Fraction
 
 
 class NodeFault(InputError):
@@ -54,11 +58,19 @@ class TableBuilder:
     def add_leaf(self, payoffs: tuple[Number, ...]) -> None:
         outcome = self._outcomes.get(payoffs)
         if outcome is None:
-            rounded = checked_payoffs(payoffs, self.seats)
-            self._payoff.extend(rounded)
-            self._remainder.extend(map(_remainder, payoffs, rounded))
-            outcome = self._outcomes[payoffs] = len(self._outcomes)
+            outcome = self.new_outcome(payoffs)
+            if len(self._outcomes) < _OUTCOMES_REMEMBERED:
+                self._outcomes[payoffs] = outcome
+        self.add_leaf_with(outcome)
+
+    def add_leaf_with(self, outcome: int) -> None:
         self._add(LEAF, -1, outcome)
+
+    def new_outcome(self, payoffs: Sequence[Number]) -> int:
+        rounded = checked_payoffs(payoffs, self.seats)
+        self._payoff.extend(rounded)
+        self._remainder.extend(map(_remainder, payoffs, rounded))
+        return len(self._payoff) // self.seats - 1
 
     def build(self, name: str, place: Callable[[int], str]) -> TableGame:
         """`place` says where the node with a given number is, should it be at fault."""
@@ -92,7 +104,7 @@ class TableBuilder:
         return menu
 
     def _words(self) -> Words:
-        return Words([moves for moves, _ in self._menus], self._ids, self._labels)
+        return Words([distinct_labels(moves) for moves, _ in self._menus], self._ids, self._labels)
 
     def _table(self) -> Table:
         return Table(
@@ -109,6 +121,16 @@ class TableBuilder:
 def check_seats(seats: object) -> None:
     if not isinstance(seats, int | np.integer) or not 1 <= seats <= MAX_SEATS:
         raise NodeFault(f"a game needs 1 to {MAX_SEATS:,} seats, not {seats!r}.")
+
+
+def distinct_labels(labels: Sequence[str]) -> Sequence[str]:
+    """Empty and repeated labels get their place in the list, as in #1 or fold#2."""
+    if all(labels) and len(set(labels)) == len(labels):
+        return labels
+    uses = Counter(labels)
+    return distinct_labels(
+        [label if label and uses[label] == 1 else f"{label}#{place}" for place, label in enumerate(labels, 1)]
+    )
 
 
 def normalised(probabilities: Sequence[Number]) -> list[float]:
@@ -128,16 +150,19 @@ def checked_payoffs(payoffs: Sequence[Number], seats: int) -> list[float]:
 
 
 def _as_float(number: Number, what: str) -> float:
+    if not hasattr(number, "__float__"):
+        raise NodeFault(f"{what} must be a number, not {number!r}.")
     try:
-        if abs(number) <= MAX_PAYOFF:
-            return float(number)
-    except (TypeError, ValueError, ArithmeticError):
-        raise NodeFault(f"{what} must be a number, not {number!r}.") from None
-    raise NodeFault(f"{what} must be a finite number of size at most {MAX_PAYOFF:g}.")
+        rounded = float(number)
+    except OverflowError:
+        rounded = math.inf
+    if not abs(rounded) <= MAX_PAYOFF:
+        raise NodeFault(f"{what} is {rounded:g}; it must be a finite number of size at most {MAX_PAYOFF:g}.")
+    return rounded
 
 
 def _remainder(exact: Number, rounded: float) -> float:
-    if not isinstance(exact, int | Fraction):
+    if not isinstance(exact, int | Decimal | Fraction):
         return 0.0
-    top, bottom = rounded.as_integer_ratio()
-    return (exact.numerator * bottom - top * exact.denominator) / (exact.denominator * bottom)
+    (top, bottom), (rounded_top, rounded_bottom) = exact.as_integer_ratio(), rounded.as_integer_ratio()
+    return (top * rounded_bottom - rounded_top * bottom) / (bottom * rounded_bottom)

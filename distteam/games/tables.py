@@ -32,6 +32,8 @@ class Table(NamedTuple):
 
 
 class Words(NamedTuple):
+    """A subclass of TableGame that words its infosets on demand lists none here."""
+
     menus: Sequence[Sequence[str]]  # [menu][move]
     infoset_ids: Sequence[str]  # [infoset]
     infoset_labels: Sequence[str]  # [infoset] may be empty
@@ -55,7 +57,7 @@ class TableGame(Game):
         number[by_time] = np.arange(len(by_time))
         first_node = first_node[by_time]
         self.table = table._replace(infoset=number[table.infoset])
-        self.words = Words(words.menus, *([texts[old] for old in by_time.tolist()] for texts in words[1:]))
+        self.words = Words(words.menus, *(_reordered(texts, by_time) for texts in words[1:]))
         tree = tree._replace(infoset=self.table.infoset, first_sequence=_offsets(children[first_node]))
         super().__init__(name, tree, table.actor[first_node], time[by_time])
         if not self._is_constant_sum():
@@ -81,7 +83,8 @@ class TableGame(Game):
         return self.words.infoset_ids[infoset]
 
     def infoset_label(self, infoset: int) -> str:
-        return self.words.infoset_labels[infoset] or self.infoset_id(infoset)
+        lines = (self.words.infoset_labels[infoset] or self.infoset_id(infoset)).splitlines()
+        return "; ".join(filter(None, map(str.strip, lines))) or "nothing seen"
 
     def action_labels(self, node: int) -> Sequence[str]:
         return () if self.tree.actor[node] == LEAF else self.words.menus[self.table.entry[node]]
@@ -99,6 +102,10 @@ class TableGame(Game):
     def _is_constant_sum(self) -> bool:
         totals, slack = self._totals(range(self.seats)), 1e-9 * np.abs(self.table.payoff).max(axis=1)
         return bool((totals - slack).max() <= (totals + slack).min())
+
+
+def _reordered(texts: Sequence[str], order: Ints) -> Sequence[str]:
+    return [texts[old] for old in order.tolist()] if texts else ()
 
 
 def _offsets(counts: Ints, start: int = 0) -> Ints:

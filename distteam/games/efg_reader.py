@@ -1,0 +1,237 @@
+"""Reads Gambit's .efg format and OpenSpiel's dialect of it, without recursion and with exact numbers."""
+
+import re
+from array import array
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+from distteam.errors import InputError
+from distteam.games.efg_tokens import END, LIST, NOT_UTF8, STRING, Exact, Tokens, decode, parse_number, unquoted
+from distteam.games.table_builder import NodeFault, TableBuilder, checked_payoffs, normalised
+from distteam.games.tables import TableGame
+from distteam.memory import require_memory
+
+# No rounding excuses a total further from 1 than this.
+MAX_ROUNDING = Fraction(2, 100)
+_NODE_START = re.compile(r'(?<!\S)[cpt]\s*"')
+
+
+class _Menu(NamedTuple):
+    labels: tuple[str, ...]
+    probabilities: tuple[float, ...] = ()
+
+
+class _Described(NamedTuple):
+    """The first description of an infoset or an outcome."""
+
+    at: int
+    name: str | None
+    listed: str
+
+
+def read_efg(path: Path, name: str | None = None) -> TableGame:
+    name = name or str(path)
+    try:
+        require_memory(12 * path.stat().st_size, f"Reading {name}")
+        text, guessed = decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror}.") from error
+    game = parse_efg(text, name)
+    game.notes += (f"{name} {NOT_UTF8}",) * guessed
+    return game
+
+
+def parse_efg(text: str, name: str) -> TableGame:
+    tokens = Tokens(name, text)
+    builder, starts, notes = _Reader(tokens).read()
+    game = builder.build(name, lambda node: f"line {tokens.line(starts[node])}")
+    game.notes += notes
+    return game
+
+
+class _Reader:
+    def __init__(self, tokens: Tokens) -> None:
+        self.tokens = tokens
+        self.builder = self._header()
+        # Chance numbers its infosets as player 0.
+        self.infosets: list[dict[int, _Described]] = [{} for _ in range(self.builder.seats + 1)]
+        self.outcomes: dict[int, _Described] = {}
+        self.menus: dict[tuple[bool, str], _Menu] = {}
+        self.leaf_outcomes: dict[str, int] = {}
+
+    def read(self) -> tuple[TableBuilder, Sequence[int], tuple[str, ...]]:
+        """The nodes, where each starts in the text, and notes for the user."""
+        starts = array("q")
+        # For each node still to come, the sum of the outcomes above it.
+        pending: list[tuple[Fraction, ...] | None] = [None]
+        try:
+            while pending:
+                starts.append(self.tokens.at)
+                children, carried = self._node(pending.pop())
+                pending += [carried] * children
+        except NodeFault as fault:
+            raise self.tokens.fault(starts[-1], str(fault)) from None
+        return self.builder, starts, self._trailer()
+
+    def _header(self) -> TableBuilder:
+        tokens = self.tokens
+        if tokens.text.upper() == "NFG":
+            raise tokens.fault(tokens.at, "this is a strategic-form (.nfg) game. Save it in extensive form (.efg).")
+        for allowed in (["EFG"], ["2"], ["R", "D"]):
+            if tokens.text.upper() not in allowed:
+                raise tokens.unexpected("the header EFG 2 R")
+            tokens.advance()
+        tokens.take(STRING, "the title in quotes")
+        at = tokens.at
+        players = self._labels(at, tokens.take(LIST, "the players' names in braces"), "a player's name in quotes")
+        if tokens.kind == STRING:
+            tokens.advance()
+        try:
+            return TableBuilder(len(players))
+        except NodeFault as fault:
+            raise tokens.fault(at, str(fault)) from None
+
+    def _trailer(self) -> tuple[str, ...]:
+        """Gambit ignores whatever follows the tree. More nodes, though, mean that an action was left out."""
+        tokens = self.tokens
+        if tokens.kind == END:
+            return ()
+        if extra := _NODE_START.search(tokens.source, tokens.at):
+            message = "the tree is already complete before this node. Check the action lists above it."
+            raise tokens.fault(extra.start(), message)
+        return (f"{tokens.name}, line {tokens.line(tokens.at)}: the text after the last node is ignored.",)
+
+    def _node(self, carried: tuple[Fraction, ...] | None) -> tuple[int, tuple[Fraction, ...] | None]:
+        """Read one node. Returns how many children it has and the payoffs that they inherit."""
+        tokens, kind = self.tokens, self.tokens.text
+        if kind not in ("t", "p", "c"):
+            raise tokens.unexpected("another node (c, p or t)")
+        tokens.advance()
+        tokens.take(STRING, "the node's name in quotes")
+        if kind == "t":
+            self._leaf(self._outcome(), carried)
+            return 0, None
+        children = self._moves(self._player() if kind == "p" else 0)
+        return children, self._plus(carried, self._outcome())
+
+    def _player(self) -> int:
+        at, player = self.tokens.at, self.tokens.take_count("a player's number")
+        if not 1 <= player <= self.builder.seats:
+            raise self.tokens.fault(at, f"there is no player {player}; the header lists {self.builder.seats}.")
+        return player
+
+    def _moves(self, player: int) -> int:
+        at, number = self.tokens.at, self.tokens.take_count("an infoset's number")
+        first, again = self._description(self.infosets[player], number, at, "infoset", "actions")
+        menu = self._menu(first, not player)
+        if again and self._menu(again, not player) != menu:
+            raise self._differs(first, again, f"infoset {number} has other {'actions' if player else 'chance moves'}")
+        if player:
+            label = unquoted(first.name or "").strip() or f"infoset {number}"
+            self.builder.add_choice(player - 1, str(number), menu.labels, label)
+        else:
+            self.builder.add_chance(*menu)
+        return len(menu.labels)
+
+    def _outcome(self) -> _Described | None:
+        at, number = self.tokens.at, self.tokens.take_count("an outcome's number, or 0 for none")
+        if not number:
+            if self.tokens.kind in (STRING, LIST):
+                raise self.tokens.fault(at, "outcome 0 means none, and takes no name or payoffs. Give it a number.")
+            return None
+        first, again = self._description(self.outcomes, number, at, "outcome", "payoffs")
+        if again and self._payoffs(again) != self._payoffs(first):
+            raise self._differs(first, again, f"outcome {number} has other payoffs")
+        return first
+
+    def _description(
+        self, known: dict[int, _Described], number: int, at: int, noun: str, content: str
+    ) -> tuple[_Described, _Described | None]:
+        """The first description under this number, and the one here if it spells its list in another way."""
+        tokens, first = self.tokens, known.get(number)
+        name = tokens.advance() if tokens.kind == STRING else None
+        if name is None and tokens.kind != LIST and tokens.text != "{":
+            if first is None:
+                raise tokens.fault(at, f"{noun} {number} is not described yet. Give its name and {content} here.")
+            return first, None
+        here = _Described(tokens.at, name, tokens.take(LIST, f"the {noun}'s {content} in braces"))
+        if first is None:
+            known[number] = here
+            return here, None
+        if name != first.name and name and first.name:
+            raise self._differs(first, here, f"{noun} {number} has another name")
+        return first, here if here.listed != first.listed else None
+
+    def _differs(self, first: _Described, again: _Described, difference: str) -> InputError:
+        advice = "Describe it alike in both places, or give this one its own number."
+        return self.tokens.fault(again.at, f"{difference} on line {self.tokens.line(first.at)}. {advice}")
+
+    def _leaf(self, outcome: _Described | None, carried: tuple[Fraction, ...] | None) -> None:
+        if carried or not outcome:
+            self.builder.add_leaf(self._plus(carried, outcome) or (0,) * self.builder.seats)
+            return
+        number = self.leaf_outcomes.get(outcome.listed)
+        if number is None:
+            number = self.leaf_outcomes[outcome.listed] = self.builder.new_outcome(self._payoffs(outcome))
+        self.builder.add_leaf_with(number)
+
+    def _plus(self, carried: tuple[Fraction, ...] | None, outcome: _Described | None) -> tuple[Fraction, ...] | None:
+        if outcome is None:
+            return carried
+        payoffs = self._payoffs(outcome)
+        checked_payoffs(payoffs, self.builder.seats)
+        return tuple(Fraction(own) + above for own, above in zip(payoffs, carried or [0] * len(payoffs), strict=True))
+
+    def _payoffs(self, outcome: _Described) -> list[Exact]:
+        return [self._number(item, "a payoff") for item in self.tokens.items(outcome.at, outcome.listed)]
+
+    def _menu(self, described: _Described, is_chance: bool) -> _Menu:
+        at, _, listed = described
+        menu = self.menus.get((is_chance, listed))
+        if menu is None:
+            menu = self._lottery(at, listed) if is_chance else _Menu(self._labels(at, listed, "an action in quotes"))
+            self.menus[is_chance, listed] = menu
+        return menu
+
+    def _lottery(self, at: int, listed: str) -> _Menu:
+        items = list(self.tokens.items(at, listed))
+        labels, probabilities = [], []
+        for place, item in enumerate(items):
+            if place % 2:
+                probabilities.append(self._number(item, "a probability"))
+            else:
+                labels.append(self._label(item, "a chance move in quotes"))
+        if len(items) % 2:
+            raise self.tokens.fault(items[-1].start(), "this chance move has no probability after it.")
+        return _Menu(tuple(labels), tuple(normalised(_without_rounding(probabilities))))
+
+    def _labels(self, at: int, listed: str, expected: str) -> tuple[str, ...]:
+        return tuple(self._label(item, expected) for item in self.tokens.items(at, listed))
+
+    def _label(self, item: re.Match[str], expected: str) -> str:
+        if not item[0].startswith('"'):
+            raise self.tokens.misplaced(item.start(), item[0], expected)
+        return unquoted(item[0])
+
+    def _number(self, item: re.Match[str], expected: str) -> Exact:
+        number = parse_number(item[0])
+        if number is None:
+            raise self.tokens.misplaced(item.start(), item[0], f"{expected}, such as 2, 0.25 or 1/3")
+        return number
+
+
+def _without_rounding(probabilities: list[Exact]) -> Sequence[Exact]:
+    """Scale to a total of 1 if cutting the decimals short explains the miss, as in 0.33 three times."""
+    places = [-int(number.as_tuple().exponent) for number in probabilities if isinstance(number, Decimal)]
+    if not places:
+        return probabilities
+    exact = list(map(Fraction, probabilities))
+    # Longer decimals may have been truncated. With two places, that would excuse slips such as 0.5 and 0.49.
+    slack = len(places) * Fraction(10) ** -max(places) / (1 if max(places) > 2 else 2)
+    total = sum(exact)
+    if abs(total - 1) < slack and abs(total - 1) <= MAX_ROUNDING:
+        return [number / total for number in exact]
+    return probabilities

@@ -1,0 +1,100 @@
+"""Checks on what a user's rules return, and errors that say where in the game and in the code a fault lies."""
+
+import reprlib
+import traceback
+from collections.abc import Iterator, Sequence, Set
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distteam.errors import InputError, TooLargeError
+from distteam.games.game import last_seat
+from distteam.games.rules import Chance, Choice, End, Rules, Turn
+from distteam.games.table_builder import NodeFault, check_seats
+
+MAX_DEPTH = 20_000
+MOVES_SHOWN = 24
+
+
+def moves_of(turn: Turn, seats: int) -> Sequence[Any]:
+    """The moves of a turn, once it is seen to be well formed."""
+    if isinstance(turn, End):
+        return ()
+    if isinstance(turn, Choice):
+        if not isinstance(turn.seat, int | np.integer) or not 1 <= turn.seat <= seats:
+            raise NodeFault(f"the seat to move is {turn.seat!r}, but seats count from 1 to {seats}.")
+        if not isinstance(turn.infoset, str):
+            raise NodeFault(f"an infoset must be text, not {reprlib.repr(turn.infoset)}. Try an f-string.")
+        if not isinstance(turn.moves, list | tuple) and isinstance(turn.moves, set | frozenset | Iterator):
+            raise NodeFault(f"moves must be a list in a fixed order, not a {type(turn.moves).__name__}.")
+        moves = tuple(turn.moves)
+    elif isinstance(turn, Chance):
+        if not hasattr(turn.probabilities, "values"):
+            raise NodeFault("Chance takes a dict from each move to its probability.")
+        moves = tuple(turn.probabilities)
+    else:
+        raise NodeFault(f"turn() must return a Choice, a Chance or an End, not {reprlib.repr(turn)}.")
+    if not moves:
+        raise NodeFault("there is no move to make. List at least one, or end the game here.")
+    return moves
+
+
+def check_depth(depth: int) -> None:
+    if depth >= MAX_DEPTH:
+        raise NodeFault(f"play goes on for over {MAX_DEPTH:,} moves. Check that the game always ends.")
+
+
+def default_opponents(rules: Rules, name: str) -> tuple[int, ...]:
+    """Check the attributes of the rules, and return their opponents counted from 0."""
+    if not hasattr(rules, "seats"):
+        raise InputError(f"{name} does not say how many seats it has. Add a line such as `seats = 3` to the class.")
+    try:
+        check_seats(rules.seats)
+    except NodeFault as fault:
+        raise blame(fault, name) from None
+    if rules.opponents is None:
+        return last_seat(rules.seats)
+    seats = range(1, rules.seats + 1)
+    if not isinstance(rules.opponents, Sequence | Set) or any(seat not in seats for seat in rules.opponents):
+        raise InputError(f"{name}: opponents must list seats from 1 to {rules.seats}, not {rules.opponents!r}.")
+    return tuple(seat - 1 for seat in seats if seat in rules.opponents)
+
+
+@contextmanager
+def blaming(name: str, history: Sequence[Any]) -> Iterator[None]:
+    """Turn whatever the rules raise into one message. `history` is read when they do."""
+    try:
+        yield
+    except (TooLargeError, MemoryError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise blame(error, f"{name}, {describe_history(history)}") from error
+
+
+def describe_history(moves: Sequence[Any]) -> str:
+    if not moves:
+        return "the start"
+    labels = list(map(str, moves))
+    if len(labels) > MOVES_SHOWN:
+        half = MOVES_SHOWN // 2
+        labels[half:-half] = [f"({len(labels) - MOVES_SHOWN:,} more)"]
+    return f"history [{', '.join(labels)}]"
+
+
+def blame(error: BaseException, place: str) -> InputError:
+    """One message for a fault in a user's game: the place in the game, the cause, and the line of code."""
+    if isinstance(error, NodeFault):
+        return InputError(f"{place}: {error}")
+    cause = f"{place}: {type(error).__name__}: {error}".removesuffix(": ")
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
+    # The outermost of these frames is in the game's own file; deeper ones may be in libraries that it calls.
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    shown = own[-1:] + [frame for frame in frames[-1:] if frame not in own]
+    lines = [f"  {frame.filename}, line {frame.lineno}, in {frame.name}: {frame.line}" for frame in shown]
+    return InputError("\n".join([cause, *lines]))
+
+
+def _is_users(filename: str) -> bool:
+    return not filename.startswith("<frozen") and not Path(filename).is_relative_to(Path(__file__).parents[1])
