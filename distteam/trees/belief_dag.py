@@ -1,0 +1,149 @@
+"""The team belief DAG (Zhang, Farina and Sandholm): a graph whose unit flows are exactly a side's strategies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from distteam.errors import TooLargeError
+from distteam.kernels import Floats, Ints
+from distteam.memory import require_memory
+from distteam.trees.belief_dag_expansion import Expansion, Graph
+from distteam.trees.belief_dag_simplify import simplify
+from distteam.trees.belief_dag_size import ADVICE, BYTES_PER_JOINT, MAX_EDGES, DagSize, estimate_dealt, require_room
+from distteam.trees.belief_dag_stages import STAGES_PER_STATE, lay_stages
+from distteam.trees.decisions import Decisions
+from distteam.trees.sides import Side
+from distteam.trees.splits import Splits, public_states_of, split_decisions
+
+# A game that is not dealt has no formula for its size, so its DAG is built this far and the rest is extrapolated.
+TRIAL_EDGES = 2**24
+
+Interrupt = Callable[[], object]
+
+
+class BuildStoppedError(Exception):
+    """The caller's `stopped` ended the building of a DAG."""
+
+
+class Regions(NamedTuple):
+    """The nodes of each public state, in preorder. Edges never lead from a state's subtree to outside it."""
+
+    first_node: Ints  # [state + 1]
+    first_relay: Ints  # [state] no edge joins two of a state's nodes on the same side of this one
+    end: Ints  # [state] the states from s up to end[s] are s and all below it
+
+
+@dataclass(frozen=True, eq=False)
+class BeliefDag:
+    graph: Graph
+    splits: Splits
+    regions: Regions
+
+    @property
+    def nodes(self) -> int:
+        return len(self.graph.first_choice) - 1
+
+    @property
+    def choices(self) -> int:
+        return len(self.graph.first_child) - 1
+
+    @property
+    def branches(self) -> int:
+        return len(self.splits.sequence)
+
+    @cached_property
+    def edges(self) -> int:
+        """Counted as in the paper, where a choice is a vertex and an end with a single parent is that parent."""
+        parents = np.bincount(self.graph.child[self.graph.child >= self.nodes])
+        root_decides = self.graph.first_choice[1] > 1
+        return int(self.choices + len(self.graph.child) - np.count_nonzero(parents == 1) + (1 if root_decides else -1))
+
+    @cached_property
+    def joint_branches(self) -> sparse.csr_array:
+        """[joint, branch] turns the reach of branches into that of joints; its transpose does so for gains."""
+        possible = self.splits.of_joint >= 0
+        first = np.cumsum(np.r_[0, possible], dtype=np.int32)
+        shape = (len(possible), self.branches)
+        return sparse.csr_array((np.ones(first[-1]), self.splits.of_joint[possible], first), shape)
+
+    def branch_gains(self, gains: Floats) -> Floats:
+        """[branch] from gains by joint."""
+        return np.bincount(self.splits.of_joint + 1, gains, self.branches + 1)[1:]
+
+
+class DagBuilder:
+    """Builds the DAG of any decisions. Times must rise from each infoset to those that can follow it."""
+
+    def __init__(self, decisions: Decisions, first_sequence: Ints, infoset_time: Ints, what: str = "The belief DAG"):
+        require_memory(BYTES_PER_JOINT * int(decisions.first_joint[-1]), what, ADVICE)
+        self._what = what
+        self._splits = split_decisions(decisions, first_sequence)
+        self._states = public_states_of(self._splits, first_sequence, infoset_time)
+        self.expansion = Expansion(lay_stages(self._splits, self._states), int(first_sequence[-1]))
+
+    def expand(self, max_edges: int, stopped: Interrupt | None = None) -> bool:
+        """Go on until the DAG is whole, which returns True, or is about to pass `max_edges`."""
+        expansion = self.expansion
+        while not expansion.done and expansion.edges <= max_edges:
+            if stopped and stopped():
+                raise BuildStoppedError
+            # Simplifying will copy the graph, at four bytes an edge.
+            require_memory(expansion.bytes_to_grow + 4 * expansion.edges, f"{self._what}, to grow further,", ADVICE)
+            expansion.advance()
+        return expansion.done
+
+    def build(self, stopped: Interrupt | None = None, max_edges: int = MAX_EDGES) -> BeliefDag:
+        if not self.expand(min(max_edges, MAX_EDGES), stopped):
+            raise TooLargeError(f"{self._what} has over {min(max_edges, MAX_EDGES):,} edges. {ADVICE}")
+        graph, first_node = self.expansion.finish()
+        graph, kept_before = simplify(graph, len(first_node))
+        first_node = kept_before[first_node].astype(np.int64)
+        end = np.r_[len(self._states.end), self._states.end] + 1
+        regions = Regions(first_node[::STAGES_PER_STATE].copy(), first_node[1::STAGES_PER_STATE].copy(), end)
+        return BeliefDag(graph, self._splits, regions)
+
+
+_dags: WeakKeyDictionary[Side, BeliefDag] = WeakKeyDictionary()
+_estimates: WeakKeyDictionary[Side, DagSize] = WeakKeyDictionary()
+
+
+def dag_of(side: Side, stopped: Interrupt | None = None) -> BeliefDag:
+    """A side's DAG, built once. Raises TooLargeError, or BuildStoppedError as soon as `stopped()` is true."""
+    if side not in _dags:
+        size = estimate_dag(side)
+        if side not in _dags:
+            require_room(size, describe_dag(side))
+            _dags[side] = _builder(side).build(stopped)
+    return _dags[side]
+
+
+def built_dag(side: Side) -> BeliefDag | None:
+    return _dags.get(side)
+
+
+def estimate_dag(side: Side) -> DagSize:
+    """The size of a side's DAG, found quickly and in bounded memory however large it is."""
+    if side not in _estimates:
+        _estimates[side] = estimate_dealt(side) if side.game.deals > 1 else _estimate_by_trial(side)
+    return _estimates[side]
+
+
+def describe_dag(side: Side) -> str:
+    return f"The belief DAG of the {side.name} in {side.game.name}"
+
+
+def _builder(side: Side) -> DagBuilder:
+    return DagBuilder(side.decisions, side.game.tree.first_sequence, side.game.infoset_time, describe_dag(side))
+
+
+def _estimate_by_trial(side: Side) -> DagSize:
+    builder = _builder(side)
+    if not builder.expand(TRIAL_EDGES):
+        return DagSize(builder.expansion.forecast(), side.joints)
+    _dags[side] = builder.build()
+    return DagSize(_dags[side].edges, side.joints)

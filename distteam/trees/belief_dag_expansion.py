@@ -1,0 +1,307 @@
+"""Finds every belief that a side can reach: Algorithm 5.1 of Team Belief DAG Form, one stage at a time.
+
+Sets of slots are bit masks, and equal ones are merged by comparing them in full. The kernel allocates nothing: it
+returns whenever it needs room or has worked for a while, so that limits and Ctrl-C are checked as the DAG grows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from distteam.kernels import Ints, inline_kernel, lean_kernel
+from distteam.trees.belief_dag_stages import WORD_BITS, Stages
+
+EDGES_PER_CALL = 2**21
+# No machine holds the prescriptions of a belief with this many questions; counting stops there.
+MAX_QUESTIONS = 40
+
+# What an expansion counts. The first five are also the things that it can need room for.
+NODES, WORDS, CHOICES, EDGES, BUCKETS, EXPANDED, STAGE, OLD_NODES = range(8)
+
+
+class Graph(NamedTuple):
+    """At a node the side takes one of its choices, and goes on to all the children of that choice.
+
+    Node 0 is the root, and children come after their parents. Child number nodes + b is branch b, an end.
+    """
+
+    first_choice: Ints  # [node + 1] uint32
+    first_child: Ints  # [choice + 1] uint32
+    child: Ints  # uint32
+
+
+class _Found(NamedTuple):
+    """Nodes in the order in which they were found."""
+
+    stage: Ints  # [node] int32
+    first_word: Ints  # [node] int64
+    following: Ints  # [node] int32: the next node of its stage that is still to be expanded; -1 if none
+    rank: Ints  # [node] int32: its number in the graph
+    word: Ints  # uint64
+    waiting: Ints  # [stage] int32: the first node still to be expanded; -1 if none
+    first_rank: Ints  # [stage + 1] int32
+    table: Ints  # [bucket] int32: a hash table of the nodes that the current stage has found; older ones count as gaps
+    count: Ints  # int64
+    needed: Ints  # int64
+
+
+class _Scratch(NamedTuple):
+    slots: Ints  # int32: those of the current node
+    place: Ints  # [question] int32: its row of flips; -1 if the current node does not ask it
+    output: Ints  # uint64: what the current prescription passes on
+    flips: Ints  # [place, word] uint64: how the output changes with the answer to one question
+
+
+class Expansion:
+    """A DAG under construction."""
+
+    def __init__(self, stages: Stages, questions: int) -> None:
+        self._stages = stages
+        self._graph = Graph(*(np.zeros(1, np.uint32) for _ in range(3)))
+        count = np.zeros(OLD_NODES + 1, np.int64)
+        count[[NODES, WORDS, OLD_NODES]] = 1
+        waiting = np.full(len(stages.words), -1, np.int32)
+        waiting[0] = 0
+        self._found = _Found(
+            stage=np.zeros(1, np.int32),
+            first_word=np.zeros(1, np.int64),
+            following=np.full(1, -1, np.int32),
+            rank=np.zeros(1, np.int32),
+            word=np.ones(1, np.uint64),
+            waiting=waiting,
+            first_rank=np.zeros(len(waiting) + 1, np.int32),
+            table=np.zeros(1, np.int32),
+            count=count,
+            needed=np.full(BUCKETS + 1, 4096, np.int64),
+        )
+        self._scratch = _Scratch(
+            slots=np.empty(np.diff(stages.first_slot).max(), np.int32),
+            place=np.full(questions, -1, np.int32),
+            output=np.empty(stages.output_words.max(), np.uint64),
+            flips=np.empty((MAX_QUESTIONS, 4 * stages.words.max()), np.uint64),
+        )
+
+    @property
+    def done(self) -> bool:
+        return self._found.count[STAGE] == len(self._stages.words)
+
+    @property
+    def edges(self) -> int:
+        """How many edges it will have after the next node, before any simplification."""
+        return int(np.maximum(self._found.count[: BUCKETS + 1], self._found.needed)[[CHOICES, EDGES]].sum())
+
+    @property
+    def bytes_to_grow(self) -> int:
+        """What the next call of `advance` will allocate."""
+        return sum((size - len(array)) * array.itemsize for array, size in self._shortages())
+
+    def advance(self) -> None:
+        buckets = len(self._found.table)
+        for array, size in self._shortages():
+            array.resize(size, refcheck=False)
+        if len(self._found.table) > buckets:
+            _rehash(self._stages, self._found)
+        _expand(self._stages, self._found, self._scratch, self._graph)
+
+    def forecast(self) -> float:
+        """Edges in all, if the stages not yet met are as dense as those met. Usually too few."""
+        stages, found = self._stages, self._found
+        met = (found.waiting >= 0) | (np.arange(len(found.waiting)) < found.count[STAGE])
+        share = np.diff(stages.first_slot)[met].sum() / stages.first_slot[-1]
+        return (self.edges + 3 * _count_waiting_choices(stages, found, self._scratch)) / float(share)
+
+    def finish(self) -> tuple[Graph, Ints]:
+        """The graph, and the first node of each stage."""
+        nodes, _, choices, edges = self._found.count[:BUCKETS]
+        graph = self._graph
+        graph = Graph(graph.first_choice[: nodes + 1], graph.first_child[: choices + 1], graph.child[:edges])
+        _rank_children(graph.child, self._found.rank[:nodes])
+        return graph, self._found.first_rank
+
+    def _shortages(self) -> list[tuple[Ints, int]]:
+        found, graph = self._found, self._graph
+        nodes, words, choices, edges, buckets = map(int, found.needed)
+        needs = [(array, nodes) for array in (*found[:4], graph.first_choice)]
+        needs += [(found.word, words), (graph.first_child, choices), (graph.child, edges)]
+        grown = [(array, size + min(size, 2**22 + size // 4)) for array, size in needs if size > len(array)]
+        return [*grown, (found.table, 2 << buckets.bit_length())] if buckets > len(found.table) else grown
+
+
+# Until the nodes are counted, an edge to an end is told from one to a node by this bit.
+_END = 2**31
+
+
+@lean_kernel
+def _expand(stages: Stages, found: _Found, scratch: _Scratch, graph: Graph) -> None:
+    count = found.count
+    enough = count[EDGES] + EDGES_PER_CALL
+    while count[STAGE] < len(stages.words) and count[EDGES] < enough:
+        stage = count[STAGE]
+        node = found.waiting[stage]
+        if node < 0:
+            found.first_rank[stage + 1], count[STAGE], count[OLD_NODES] = count[EXPANDED], stage + 1, count[NODES]
+            continue
+        slots, questions = _unpack(stages, found, scratch, node)
+        has_room = _has_room(stages, found, graph, slots, 1 << questions)
+        if has_room:
+            _trace_links(stages, scratch, stage, slots, questions)
+            _add_choices(stages, found, scratch, graph, slots, questions)
+            found.waiting[stage], found.rank[node] = found.following[node], count[EXPANDED]
+            count[EXPANDED] += 1
+            graph.first_choice[count[EXPANDED]] = count[CHOICES]
+        _forget_questions(stages, scratch, slots)
+        if not has_room:
+            return
+
+
+@inline_kernel
+def _unpack(stages: Stages, found: _Found, scratch: _Scratch, node: int) -> tuple[int, int]:
+    """List a node's slots, give each question that they ask a place, and count both."""
+    stage, slots, questions = found.stage[node], 0, 0
+    for word in range(stages.words[stage]):
+        bits = found.word[found.first_word[node] + word]
+        while bits:
+            slot = stages.slot[stages.first_slot[stage] + WORD_BITS * word + np.int64(trailing_zeros(bits))]
+            bits &= bits - np.uint64(1)
+            scratch.slots[slots] = slot
+            slots += 1
+            question = stages.question[slot]
+            if question >= 0 and scratch.place[question] < 0:
+                scratch.place[question] = questions
+                questions += 1
+    return slots, min(questions, MAX_QUESTIONS)
+
+
+@inline_kernel
+def _forget_questions(stages: Stages, scratch: _Scratch, slots: int) -> None:
+    for slot in scratch.slots[:slots]:
+        if stages.question[slot] >= 0:
+            scratch.place[stages.question[slot]] = -1
+
+
+@inline_kernel
+def _has_room(stages: Stages, found: _Found, graph: Graph, slots: int, choices: int) -> bool:
+    count, needed, stage = found.count, found.needed, found.count[STAGE]
+    children = choices * (stages.first_outlet[stage + 1] - stages.first_outlet[stage])
+    needed[NODES] = count[NODES] + children + 1
+    needed[WORDS] = count[WORDS] + choices * stages.output_words[stage]
+    needed[CHOICES] = count[CHOICES] + choices + 1
+    needed[EDGES] = count[EDGES] + children + slots
+    needed[BUCKETS] = 2 * (needed[NODES] - count[OLD_NODES])
+    return (
+        needed[NODES] <= len(found.stage)
+        and needed[WORDS] <= len(found.word)
+        and needed[CHOICES] <= len(graph.first_child)
+        and needed[EDGES] <= len(graph.child)
+        and needed[BUCKETS] <= len(found.table)
+    )
+
+
+@inline_kernel
+def _trace_links(stages: Stages, scratch: _Scratch, stage: int, slots: int, questions: int) -> None:
+    """Work out the output when every answer is the first, and what each other answer flips."""
+    for word in range(stages.output_words[stage]):
+        scratch.output[word] = 0
+        for place in range(questions):
+            scratch.flips[place, word] = 0
+    for slot in scratch.slots[:slots]:
+        question = stages.question[slot]
+        for link in range(stages.first_link[2 * slot], stages.first_link[2 * slot + 2]):
+            position = np.uint64(stages.link[link])
+            word, bit = position // np.uint64(WORD_BITS), np.uint64(1) << position % np.uint64(WORD_BITS)
+            if link < stages.first_link[2 * slot + 1]:
+                scratch.output[word] |= bit
+            if question >= 0:
+                scratch.flips[scratch.place[question], word] |= bit
+
+
+@inline_kernel
+def _add_choices(stages: Stages, found: _Found, scratch: _Scratch, graph: Graph, slots: int, questions: int) -> None:
+    """Run through the prescriptions in Gray code, which changes one answer at a time."""
+    stage, choices, edges = found.count[STAGE], found.count[CHOICES], found.count[EDGES]
+    for slot in scratch.slots[:slots]:  # Only relays reach ends, and they have one choice.
+        if stages.end[slot] >= 0:
+            graph.child[edges] = _END + stages.end[slot]
+            edges += 1
+    for prescription in range(1 << questions):
+        if prescription:
+            for word in range(stages.output_words[stage]):
+                scratch.output[word] ^= scratch.flips[trailing_zeros(prescription), word]
+        start = 0
+        for outlet in stages.outlet[stages.first_outlet[stage] : stages.first_outlet[stage + 1]]:
+            node = _find_or_add(found, outlet, scratch.output[start : start + stages.words[outlet]])
+            start += stages.words[outlet]
+            if node >= 0:
+                graph.child[edges] = node
+                edges += 1
+        choices += 1
+        graph.first_child[choices] = edges
+    found.count[CHOICES], found.count[EDGES] = choices, edges
+
+
+@inline_kernel
+def _find_bucket(found: _Found, stage: int, mask: Ints) -> int:
+    """The bucket that holds this node, or the gap where it belongs."""
+    code = np.uint64(stage) * np.uint64(0xD6E8FEB86659FD93)
+    for bits in mask:
+        code = (code ^ bits) * np.uint64(0x9E3779B97F4A7C15)
+        code = (code ^ code >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
+    bucket = np.int64(code >> np.uint64(32))
+    while True:
+        bucket = (bucket + 1) & (len(found.table) - 1)
+        node = found.table[bucket]
+        if node < found.count[OLD_NODES]:
+            return bucket
+        if found.stage[node] == stage:
+            difference = np.uint64(0)
+            for word in range(len(mask)):
+                difference |= mask[word] ^ found.word[found.first_word[node] + word]
+            if not difference:
+                return bucket
+
+
+@inline_kernel
+def _find_or_add(found: _Found, stage: int, mask: Ints) -> int:
+    """The node for a set of a stage's slots; -1 for the empty set."""
+    occupied = np.uint64(0)
+    for bits in mask:
+        occupied |= bits
+    if not occupied:
+        return -1
+    bucket, count = _find_bucket(found, stage, mask), found.count
+    if found.table[bucket] < count[OLD_NODES]:
+        node = count[NODES]
+        found.stage[node], found.first_word[node], found.following[node] = stage, count[WORDS], found.waiting[stage]
+        found.table[bucket] = found.waiting[stage] = node
+        for word in range(len(mask)):
+            found.word[count[WORDS] + word] = mask[word]
+        count[NODES] += 1
+        count[WORDS] += len(mask)
+    return found.table[bucket]
+
+
+@lean_kernel
+def _rehash(stages: Stages, found: _Found) -> None:
+    for bucket in range(len(found.table)):
+        found.table[bucket] = 0
+    for node in range(found.count[OLD_NODES], found.count[NODES]):
+        stage, first = found.stage[node], found.first_word[node]
+        found.table[_find_bucket(found, stage, found.word[first : first + stages.words[stage]])] = node
+
+
+@lean_kernel
+def _rank_children(child: Ints, rank: Ints) -> None:
+    for edge in range(len(child)):
+        child[edge] = len(rank) + child[edge] - _END if child[edge] >= _END else rank[child[edge]]
+
+
+@lean_kernel
+def _count_waiting_choices(stages: Stages, found: _Found, scratch: _Scratch) -> float:
+    choices = 0.0
+    for node in found.waiting:
+        while node >= 0:
+            slots, questions = _unpack(stages, found, scratch, node)
+            _forget_questions(stages, scratch, slots)
+            choices, node = choices + (1 << questions), found.following[node]
+    return choices
