@@ -1,7 +1,16 @@
 """The [bounds] section of a config."""
 
+from pydantic import Field
+
 from distteam.settings.section import Section
 
 
 class BoundSettings(Section):
-    """Best responses, relaxations and column generation."""
+    """Best responses, relaxations and column generation. Budgets count work, not time, so that runs repeat exactly."""
+
+    dag_edges: int = Field(20_000_000, ge=0, description="Largest belief DAG built for a best response.")
+    relaxation_joints: int = Field(12_000_000, ge=0, description="Largest relaxation, in joint sequences.")
+    relaxation_work: int = Field(100_000_000, ge=0, description="Joint sequences times iterations, for one bound.")
+    milp_joints: int = Field(10_000, ge=0, description="Largest MILP tried for one bound, in joint sequences.")
+    milp_steps: int = Field(100, ge=0, description="Steps of branch and cut for one bound.")
+    lp_work: int = Field(2_000_000_000, ge=1, description="Matrix entries times pivots, for one reweighting.")

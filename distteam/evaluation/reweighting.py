@@ -1,0 +1,164 @@
+"""The best weights for a pool of plans, by linear programming against the other side's replies."""
+
+import hashlib
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from distteam.evaluation.gains import GainWalker
+from distteam.evaluation.milp import quiet_highs
+from distteam.evaluation.replies import add_columns, add_rows, replies_for
+from distteam.evaluation.responses import Responder
+from distteam.kernels import Floats, Ints
+from distteam.settings import Settings
+from distteam.strategy import Strategy, stack_plans
+from distteam.trees.sides import Side
+
+# HiGHS has absolute tolerances, so gains are scaled until the largest payoff is this.
+LARGEST_PAYOFF = 1e3
+TOLERANCE = 1e-6
+
+MAX_POOL_ENTRIES = 20_000_000
+MAX_POOL_PLANS = 10_000
+PLANS_PER_WALK = 100
+PLANS_PER_ROUND = 30
+MAX_ROUNDS = 300
+
+
+class Reweighted(NamedTuple):
+    """Nothing here is a bound: `certify` turns either strategy into one."""
+
+    strategy: Strategy  # the few plans that have weight
+    reply: Strategy  # the duals: a strategy of the other side against which no plan of the pool does better
+    gain: float  # the LP's value, as the side's gain
+    optimal: bool  # False if a budget ended first
+
+
+class PlanPool:
+    """Plans of one side. Only those that price well enter the LP, and each solve starts from the last one's basis."""
+
+    def __init__(self, side: Side, settings: Settings, responder: Responder | None = None) -> None:
+        """`responder` is the other side's, if the caller has one."""
+        self.side, self._work = side, settings.bounds.lp_work
+        self._walker = GainWalker(side.other)
+        self._scale = LARGEST_PAYOFF / (max(map(abs, side.contest.payoff_range)) or 1.0)
+        self.plans = sparse.csr_array((0, side.game.sequences))
+        self._gains = sparse.csr_array((0, side.other.joints))  # [plan, joint] the other side's, scaled
+        self._keys: list[bytes] = []
+        self._column = np.zeros(0, np.int64)  # [plan] in the LP; -1 outside it
+        self._weights = np.zeros(0)
+
+        self._highs = quiet_highs(solver="simplex", simplex_strategy=0)
+        self._highs.addCol(1.0, -np.inf, np.inf, 0, [], [])
+        self._highs.addRow(1.0, 1.0, 0, [], [])
+        self._replies = replies_for(self._highs, responder or Responder(side.other, settings))
+        self._duals = np.array([0.0, 1.0])
+        self._reply_reach = self._replies.reach(self._duals)
+        self._held = math.inf  # the other side's scaled gain in the last solution
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def add(self, strategy: Strategy, deadline: float = math.inf) -> int:
+        """Take in a strategy's plans, whatever their weights, and count the new ones. A full pool drops its worst."""
+        known, new = set(self._keys), {}
+        for plan in range(len(strategy)):
+            sequences, probabilities = strategy.entries(plan)
+            key = hashlib.blake2b(sequences.astype(np.int32).tobytes() + probabilities.tobytes()).digest()
+            if key not in known:
+                new[key] = plan
+        keys, plans = list(new), list(new.values())
+        for first in range(0, len(keys), PLANS_PER_WALK):
+            batch = Strategy.weighted(strategy.plans[plans[first : first + PLANS_PER_WALK]])
+            self._gains = stack_plans([self._gains, self._scale * self._walker.against_each(batch)])
+            self.plans = stack_plans([self.plans, batch.plans])
+            self._keys += keys[first : first + PLANS_PER_WALK]
+            self._column = np.r_[self._column, np.full(len(batch), -1)]
+            self._weights = np.r_[self._weights, np.zeros(len(batch))]
+            self._evict()
+            if time.perf_counter() >= deadline:
+                return first + len(batch)
+        return len(keys)
+
+    def solve(self, deadline: float = math.inf) -> Reweighted:
+        """Reweight within settings.bounds.lp_work, and before time.perf_counter() passes `deadline`."""
+        work, optimal = float(self._work), False
+        for round_number in range(MAX_ROUNDS):
+            if not self._load_best() | self._add_replies(False) and round_number and not self._add_replies(True):
+                optimal = True
+                break
+            entries = self._highs.getNumNz()
+            solved = self._run(int(work / entries) + 1, deadline)
+            work -= entries * (self._highs.getInfo().simplex_iteration_count + 10)
+            if not solved or work <= 0 or time.perf_counter() >= deadline:
+                break
+        strategy = Strategy.weighted(self.plans, self._weights if self._weights.any() else None)
+        return Reweighted(strategy, self._replies.strategy(self._duals), -self._held / self._scale, optimal)
+
+    def _run(self, pivots: int, deadline: float) -> bool:
+        import highspy
+
+        highs = self._highs
+        highs.setOptionValue("simplex_iteration_limit", min(pivots, 2**31 - 1))
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(0.0, deadline - time.perf_counter()))
+        highs.run()
+        status, solution = highs.getModelStatus(), highs.getSolution()
+        if status != highspy.HighsModelStatus.kOptimal:
+            if status not in (highspy.HighsModelStatus.kIterationLimit, highspy.HighsModelStatus.kTimeLimit):
+                highs.clearSolver()  # After numerical trouble, start afresh.
+            return False
+        values, self._duals = np.array(solution.col_value), np.maximum(-np.array(solution.row_dual), 0.0)
+        self._weights = np.where((self._column >= 0) & (values[self._column] > 1e-10), values[self._column], 0.0)
+        self._held, self._reply_reach = float(values[0]), self._replies.reach(self._duals)
+        return True
+
+    def _prices(self) -> Floats:
+        """[plan] what the last duals gain against each; below `_held` for a plan that would help."""
+        return self._gains @ self._reply_reach
+
+    def _load_best(self) -> bool:
+        prices = self._prices()
+        helping = np.flatnonzero((self._column < 0) & (prices < self._held - TOLERANCE))
+        if not len(helping):
+            return False
+        used = np.count_nonzero(self._weights)
+        idle = np.flatnonzero((self._column >= 0) & (self._weights == 0) & (prices > self._held + TOLERANCE))
+        if len(idle) > 2 * (spare := used + 2 * PLANS_PER_ROUND):
+            self._unload(idle[np.argsort(prices[idle], kind="stable")[spare:]])
+        plans = helping[np.argsort(prices[helping], kind="stable")[: PLANS_PER_ROUND + used // 2]]
+        entries = self._replies.entries(self._gains[plans])
+        self._column[plans] = self._highs.getNumCol() + np.arange(len(plans))
+        add_columns(self._highs, sparse.hstack([np.ones((len(plans), 1)), entries[:, 1:]], format="csr"), 0.0)
+        return True
+
+    def _add_replies(self, thorough: bool) -> bool:
+        loaded = np.flatnonzero(self._column >= 0)
+        if not self._weights.any() or self._replies.complete:
+            return False
+        gains, weights = self._gains[loaded], self._weights[loaded]
+        entries = self._replies.missing_rows(gains, weights, self._held + TOLERANCE, thorough)
+        if entries is not None:
+            rows = np.zeros((len(entries), self._highs.getNumCol()))
+            rows[:, 0], rows[:, self._column[loaded]] = -1.0, entries
+            add_rows(self._highs, sparse.csr_array(rows))
+        return entries is not None
+
+    def _unload(self, plans: Ints) -> None:
+        columns = np.sort(self._column[plans]).astype(np.int32)
+        self._highs.deleteCols(len(columns), columns)
+        self._column[plans] = -1
+        self._column -= np.searchsorted(columns, self._column)
+
+    def _evict(self) -> None:
+        sizes = np.diff(self._gains.indptr) + np.diff(self.plans.indptr)
+        if sizes.sum() <= MAX_POOL_ENTRIES and len(self) <= MAX_POOL_PLANS:
+            return
+        order = np.lexsort((self._prices(), self._column < 0))
+        fits = (np.cumsum(sizes[order]) <= 0.7 * MAX_POOL_ENTRIES) & (np.arange(len(self)) < 0.7 * MAX_POOL_PLANS)
+        fits[:PLANS_PER_ROUND] = True
+        kept = np.sort(order[fits | (self._column[order] >= 0)])
+        self.plans, self._gains, self._keys = self.plans[kept], self._gains[kept], [self._keys[plan] for plan in kept]
+        self._column, self._weights = self._column[kept], self._weights[kept]
