@@ -1,1 +1,39 @@
 """Solve adversarial team games, with a lower and an upper bound on every answer."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from distteam.errors import InputError, TooLargeError
+from distteam.games.rules import Chance, Choice, End, Rules
+
+if TYPE_CHECKING:
+    from distteam.api import Interrupted, Progress, Result, evaluate, load, load_game, resume, solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "Chance",
+    "Choice",
+    "End",
+    "InputError",
+    "Interrupted",
+    "Progress",
+    "Result",
+    "Rules",
+    "TooLargeError",
+    "evaluate",
+    "load",
+    "load_game",
+    "resume",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing the API brings in Numba and SciPy, which `distteam --help` must not wait for.
+    if name in __all__:
+        return getattr(import_module("distteam.api"), name)
+    raise AttributeError(f"module 'distteam' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

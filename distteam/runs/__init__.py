@@ -1,1 +1,1 @@
-"""What surrounds a solver: configs, the run folder, checkpoints and monitoring."""
+"""Everything around a solver: configs, the run folder, checkpoints and monitoring."""

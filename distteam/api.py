@@ -1,0 +1,168 @@
+"""The Python API. The command line is a thin layer over it."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+from distteam.control import Control
+from distteam.errors import InputError
+from distteam.evaluation.certificate import Certificate
+from distteam.games.game import Game
+from distteam.games.names import load_game
+from distteam.runs.clock import announcing_compilation
+from distteam.runs.config import make_settings
+from distteam.runs.display import Display, open_display
+from distteam.runs.folder import PathName, claimed, find_run, locked, require_vacant
+from distteam.runs.limits import resumed_settings
+from distteam.runs.progress import Progress
+from distteam.runs.result import Result
+from distteam.runs.signals import Interrupted
+from distteam.runs.sitting import Callback, Sitting
+from distteam.runs.store import RunStore
+from distteam.settings import Settings
+from distteam.trees.sides import Contest
+
+__all__ = ["Interrupted", "Progress", "Result", "evaluate", "load", "load_game", "resume", "solve"]
+
+
+def solve(
+    game: Any = None,
+    *,
+    config: PathName | None = None,
+    start: PathName | Result | None = None,
+    out: PathName | Callable[[str], PathName] | None = None,
+    overwrite: bool = False,
+    progress: Callback | None = None,
+    verbose: bool = False,
+    **settings: Any,
+) -> Result:
+    """Solve a game, such as `solve("3L133", opponents=[3], gap=1e-3)`.
+
+    `game` is anything that `load_game` takes. `settings` are the keys of a config, with a dict for each section, and
+    override those in the file `config`. `start` is an earlier run whose game and strategies this one begins with.
+    Nothing is written unless `out` names a run folder. `progress` is called with a `Progress` up to twice a second,
+    and stops the run by returning True. `verbose` shows progress on standard error.
+    """
+    with _showing(verbose) as display, ExitStack() as stack:
+        earlier = start if start is None or isinstance(start, Result) else _load(start, display)
+        if not (game is None or isinstance(game, str | os.PathLike)):
+            game = load_game(game)
+        name = game.name if isinstance(game, Game) else game and os.fspath(game)
+        base = earlier and {"game": earlier.settings.game, "opponents": earlier.contest.opponent_numbers}
+        chosen = make_settings({"game": name, **settings}, config, base)
+        if out is not None and not callable(out):
+            require_vacant(out, overwrite)
+        if earlier:
+            first = replace(_blank(_same_contest(earlier, chosen), chosen), certificate=earlier.certificate)
+        else:
+            contest = Contest(game if isinstance(game, Game) else load_game(chosen.game), chosen.opponents)
+            first = _blank(contest, chosen)
+        store = None
+        if out is not None:
+            folder = stack.enter_context(claimed(out(chosen.game) if callable(out) else out, overwrite))
+            store = RunStore.create(folder, first.contest, chosen)
+        return _sit(first, store, display, progress)
+
+
+def resume(
+    run: PathName,
+    *,
+    config: PathName | None = None,
+    progress: Callback | None = None,
+    verbose: bool = False,
+    **settings: Any,
+) -> Result:
+    """Go on from a run's last checkpoint. `samples` counts the whole run, and `time` this sitting."""
+    folder = find_run(run)
+    with _showing(verbose) as display, locked(folder):
+        store = RunStore.open(folder, display.warn, with_state=True)
+        last = store.latest.result if store.latest else _blank(store.contest, store.settings)
+        chosen = resumed_settings(last, settings, config)
+        if last.settings.address and not chosen.address:
+            display.warn(f"This run used the cluster at {last.settings.address}. Give --address to use one again.")
+        return _sit(replace(last, settings=chosen), store, display, progress)
+
+
+def load(run: PathName) -> Result:
+    """The result in a run folder, with the bounds as they were saved. The run may still be going on."""
+    return _load(run, Display())
+
+
+def evaluate(run: PathName | Result, *, verbose: bool = False) -> Result:
+    """Compute both bounds again from a run's strategies, trusting none of its figures. The run is not changed."""
+    from distteam.evaluation.responses import certify
+
+    with _showing(verbose) as display:
+        saved = run if isinstance(run, Result) else _load(run, display)
+        held = [(side, saved.certificate.of(side)) for side in saved.contest.sides]
+        team, opponents = (certify(side, old.strategy, saved.settings, old.witness or None) for side, old in held)
+        return replace(saved, certificate=Certificate(team, opponents, saved.certificate.estimate))
+
+
+@contextmanager
+def _showing(verbose: bool) -> Iterator[Display]:
+    display = open_display(verbose)
+    with announcing_compilation(display.note):
+        yield display
+
+
+def _load(run: PathName, display: Display) -> Result:
+    store = RunStore.open(find_run(run), display.warn)
+    if store.latest is None:
+        raise InputError(f"{run} has no checkpoint yet. Wait for one, or if it was killed: distteam resume {run}")
+    return store.latest.result
+
+
+def _blank(contest: Contest, settings: Settings) -> Result:
+    return Result(contest, Control(contest, settings).certificate, settings, settings.method)
+
+
+def _same_contest(earlier: Result, settings: Settings) -> Contest:
+    game, opponents = earlier.settings.game, earlier.contest.opponent_numbers
+    if settings.game != game or sorted(settings.opponents or ()) != opponents:
+        raise InputError(
+            f"The run to start from is on {game} with opponents {opponents}. Leave out game and opponents."
+        )
+    return earlier.contest
+
+
+def _sit(start: Result, store: RunStore | None, display: Display, progress: Callback | None) -> Result:
+    method = _method(start.settings)
+    team, opponents = (", ".join(str(seat + 1) for seat in side.seats) for side in start.contest.sides)
+    display.note(
+        f"{start.settings.game}: team {team} against {opponents}." + (f" Run: {store.folder}" if store else "")
+    )
+    for note in start.contest.game.notes:
+        display.note(note)
+    return Sitting(start, store, display, progress).run(method)
+
+
+def _method(settings: Settings) -> Callable[[Control], object]:
+    """Each method is imported only when chosen: some bring in Ray or HiGHS."""
+    if settings.form is not None:
+        from distteam.exact.forms import solve_form
+
+        return solve_form
+    match settings.method:
+        case "auto":
+            from distteam.auto import solve_auto
+
+            return solve_auto
+        case "mccfr":
+            from distteam.actors.training import solve_mccfr
+
+            return solve_mccfr
+        case "dag":
+            from distteam.exact.cfr import solve_dag
+
+            return solve_dag
+        case "lp":
+            from distteam.exact.lp import solve_lp
+
+            return solve_lp
+        case "columns":
+            from distteam.exact.columns import solve_columns
+
+            return solve_columns

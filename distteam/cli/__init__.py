@@ -1,0 +1,86 @@
+"""The command line. Its modules import the solver inside their commands, so that --help is quick."""
+
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from distteam import __version__
+from distteam.cli import solving
+from distteam.cli.output import say
+from distteam.errors import InputError, nearest
+
+COMMAND_MODULES = (solving,)
+
+
+def main() -> None:
+    code = run(sys.argv[1:])
+    # Whatever a game or a library prints on its way out is no part of the answer.
+    os.dup2(2, 1)
+    sys.exit(code)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Carry out a command, and return its exit code."""
+    command: Any = typer.main.get_command(build_app())
+    try:
+        if arguments and not arguments[0].startswith("-") and arguments[0] not in command.commands:
+            raise InputError(f"There is no command {arguments[0]}. {nearest(arguments[0], command.commands)}")
+        code = command.main(list(arguments) or ["--help"], "distteam", standalone_mode=False)
+        sys.stdout.flush()
+    except typer.TyperException as error:
+        return _fail(_usage_fault(error), 2)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except MemoryError:
+        return _fail("Out of memory. A run keeps its last checkpoint; --memory makes it stop in time.", 1)
+    except OSError as error:
+        return _fail(str(error), 1)
+    except KeyboardInterrupt:
+        return 130
+    except Exception:
+        return _fail(traceback.format_exc(), 1)
+    return code or 0
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(_distteam)
+    for module in COMMAND_MODULES:
+        module.register(app)
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"distteam {__version__}")
+        raise typer.Exit
+
+
+def _distteam(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Solve adversarial team games, with a lower and an upper bound on every answer.
+
+    Begin with: distteam solve 3K4
+    """
+
+
+def _usage_fault(error: Any) -> str:
+    context = getattr(error, "ctx", None)
+    if hasattr(error, "possibilities") and context is not None:
+        flags = [flag for option in context.command.get_params(context) for flag in option.opts if flag[:2] == "--"]
+        advice = nearest(error.option_name, flags)
+        return f"{context.command_path} has no option {error.option_name}. {advice}"
+    return f"{error.format_message().rstrip('.')}. See {context.command_path if context else 'distteam'} --help."
+
+
+def _fail(message: str, code: int) -> int:
+    for line in message.rstrip().split("\n"):
+        say(line)
+    return code

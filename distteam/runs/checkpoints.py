@@ -1,0 +1,142 @@
+"""The contents of one checkpoint: a result and, in pieces, the solver's state."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from distteam.control import SolverState
+from distteam.evaluation.certificate import Certificate, Estimate, Guarantee
+from distteam.runs.config import saved_settings
+from distteam.runs.files import read_arrays, read_record, verify, write_arrays, write_record
+from distteam.runs.result import Point, Result, plain
+from distteam.strategy import Strategy
+from distteam.trees.sides import Contest
+
+MANIFEST = "checkpoint.json"
+# Small arrays share a file up to this size; a larger one has a file to itself.
+PIECE_BYTES = 1 << 25
+
+Piece = dict[str, Any]  # {"file", "sha256", "keys"}
+
+
+class SavedState(Mapping[str, NDArray[Any]]):
+    """Solver state that stays on disk until a key is asked for."""
+
+    def __init__(self, folder: Path, pieces: list[Piece]) -> None:
+        self._files = {key: folder / piece["file"] for piece in pieces for key in piece["keys"]}
+
+    def __getitem__(self, key: str) -> NDArray[Any]:
+        return read_arrays(self._files[key], [key])[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._files
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    folder: Path
+    result: Result
+    pieces: list[Piece]
+
+    @property
+    def state(self) -> SavedState:
+        return SavedState(self.folder, self.pieces)
+
+    def verify_state(self) -> None:
+        for piece in self.pieces:
+            verify(self.folder / piece["file"], piece["sha256"])
+
+
+def write_state(folder: Path, state: SolverState) -> list[Piece]:
+    """Fetch each value once, and hold no more than a piece of them at a time."""
+    pieces: list[Piece] = []
+    held: dict[str, NDArray[Any]] = {}
+    size = 0
+    for remaining, key in zip(range(len(state) - 1, -1, -1), state, strict=True):
+        held[key] = np.asarray(state[key])
+        size += held[key].nbytes
+        if size >= PIECE_BYTES or not remaining:
+            name = f"state-{len(pieces)}.safetensors"
+            pieces.append({"file": name, "sha256": write_arrays(folder / name, held), "keys": list(held)})
+            held, size = {}, 0
+    return pieces
+
+
+def write_result(folder: Path, result: Result, pieces: list[Piece]) -> None:
+    """Write the strategies, then the manifest. A result that the folder already holds stays whole until then."""
+    older = list(folder.glob("strategies-*.safetensors"))
+    name = f"strategies-{1 + max((int(path.stem.split('-')[1]) for path in older), default=0)}.safetensors"
+    certificate = result.certificate
+    guarantees = {"team": certificate.team, "opponents": certificate.opponents}
+    arrays = {f"{side}/{key}": array for side, held in guarantees.items() for key, array in _arrays_of(held).items()}
+    manifest = {
+        "method": result.method,
+        "samples": int(result.samples),
+        "seconds": result.seconds,
+        "stopped": result.stopped,
+        **{side: {"value": plain(held.value), "kind": held.kind} for side, held in guarantees.items()},
+        "estimate": certificate.estimate and asdict(certificate.estimate),
+        "settings": result.settings.model_dump(mode="json"),
+        "strategies": {"file": name, "sha256": write_arrays(folder / name, arrays)},
+        "state": pieces,
+        "history": result.history,
+    }
+    write_record(folder / MANIFEST, manifest)
+    for path in older:
+        path.unlink()
+
+
+def read_checkpoint(folder: Path, contest: Contest) -> Checkpoint:
+    """Read the result, and none of the solver's state."""
+    manifest = read_record(folder / MANIFEST)
+    strategies = folder / manifest["strategies"]["file"]
+    verify(strategies, manifest["strategies"]["sha256"])
+    arrays = read_arrays(strategies)
+    team, opponents = (
+        _guarantee_from(_under(f"{side.name}/", arrays), contest.game.sequences, **manifest[side.name])
+        for side in contest.sides
+    )
+    result = Result(
+        contest,
+        Certificate(team, opponents, manifest["estimate"] and Estimate(**manifest["estimate"])),
+        saved_settings(manifest["settings"]),
+        manifest["method"],
+        manifest["samples"],
+        manifest["seconds"],
+        manifest["stopped"],
+        run=folder.parent.parent,
+        history=tuple(Point(*point) for point in manifest["history"]),
+    )
+    return Checkpoint(folder, result, manifest["state"])
+
+
+def _arrays_of(guarantee: Guarantee) -> dict[str, NDArray[Any]]:
+    plans = guarantee.strategy.plans
+    return {
+        "weights": guarantee.strategy.weights,
+        "first": plans.indptr,
+        "sequences": plans.indices,
+        "probabilities": plans.data,
+        **{f"witness/{key}": array for key, array in guarantee.witness.items()},
+    }
+
+
+def _guarantee_from(arrays: dict[str, NDArray[Any]], sequences: int, value: float | None, kind: str) -> Guarantee:
+    shape = (len(arrays["weights"]), sequences)
+    plans = sparse.csr_array((arrays["probabilities"], arrays["sequences"], arrays["first"]), shape)
+    return Guarantee(Strategy(arrays["weights"], plans), value, kind, _under("witness/", arrays))
+
+
+def _under(prefix: str, arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    return {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}

@@ -1,0 +1,67 @@
+"""Solver time: a stopwatch that stands still during start-up, and while Numba compiles or loads kernels."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from numba.core import event
+
+
+class Clock:
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._pauses = 0
+        self._counted = 0.0
+        self._since = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        with self._lock:
+            return self._counted + (0.0 if self._pauses else time.perf_counter() - self._since)
+
+    @property
+    def paused(self) -> bool:
+        return self._pauses > 0
+
+    def pause(self) -> None:
+        with self._lock:
+            self._counted = self.seconds
+            self._pauses += 1
+
+    def resume(self) -> None:
+        with self._lock:
+            if self._pauses:  # Another thread may have been compiling before this clock began.
+                self._pauses -= 1
+                self._since = time.perf_counter()
+
+
+class _Listener(event.Listener):
+    def __init__(self, start: Callable[[], None], end: Callable[[], None] = lambda: None) -> None:
+        self._start, self._end = start, end
+
+    def on_start(self, _: event.Event) -> None:
+        self._start()
+
+    def on_end(self, _: event.Event) -> None:
+        self._end()
+
+
+@contextmanager
+def paused_by_numba(clock: Clock) -> Iterator[None]:
+    # Numba holds this lock both to compile a kernel and to load one from its cache.
+    with event.install_listener("numba:compiler_lock", _Listener(clock.pause, clock.resume)):
+        yield
+
+
+@contextmanager
+def announcing_compilation(note: Callable[[str], None]) -> Iterator[None]:
+    """Say once why a first run is slow."""
+    notes = ["Compiling kernels. This happens once after installing, and is not counted as solver time."]
+
+    def announce() -> None:
+        if notes:
+            note(notes.pop())
+
+    with event.install_listener("numba:compile", _Listener(announce)):
+        yield

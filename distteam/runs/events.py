@@ -1,0 +1,74 @@
+"""TensorBoard events, written as the run goes. A step is a millisecond of solver time, whatever the method."""
+
+import json
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from distteam.evaluation.certificate import Certificate
+from distteam.runs.progress import Progress
+from distteam.settings import Settings
+from distteam.strategy import Strategy
+from distteam.trees.sides import Contest
+
+
+class EventLog:
+    def __init__(self, folder: Path, contest: Contest, settings: Settings) -> None:
+        self._path = folder / f"events.out.tfevents.{time.time():.6f}.{os.getpid()}"
+        self._contest, self._settings = contest, settings
+        self._drawn: dict[str, Strategy] = {}
+        self._next_drawing = 0.0
+
+    def add(self, progress: Progress, certificate: Certificate, final: bool) -> None:
+        from tensorboard.compat.proto.event_pb2 import Event
+        from tensorboard.summary.writer.record_writer import RecordWriter
+
+        event = Event(wall_time=time.time(), step=round(1000 * progress.seconds))
+        events = [event]
+        if not self._path.exists():
+            events.insert(0, Event(wall_time=event.wall_time, file_version="brain.Event:2"))
+            self._add_config(event.summary)
+        for name, figure in _scalars(progress, certificate).items():
+            if figure is not None:
+                event.summary.value.add(tag=name, simple_value=figure)
+        if final or progress.seconds >= self._next_drawing:
+            self._next_drawing = progress.seconds + min(max(10.0, progress.seconds / 2), 1800.0)
+            self._add_heat_maps(event.summary, certificate)
+        self._path.parent.mkdir(exist_ok=True)
+        with self._path.open("ab") as file:
+            for each in events:
+                RecordWriter(file).write(each.SerializeToString())
+
+    def _add_config(self, summary: Any) -> None:
+        from tensorboard.compat.proto.types_pb2 import DT_STRING
+
+        lines = json.dumps(self._settings.model_dump(mode="json"), indent=2).splitlines()
+        value = summary.value.add(tag="config")
+        value.metadata.plugin_data.plugin_name = "text"
+        value.tensor.dtype = DT_STRING
+        # Indented, it is a block of code to Markdown, and a game's name stays text.
+        value.tensor.string_val.append("".join(f"    {line}\n" for line in lines).encode())
+
+    def _add_heat_maps(self, summary: Any, certificate: Certificate) -> None:
+        from distteam.runs.heat_maps import draw_heat_map
+
+        for side in self._contest.sides:
+            strategy = certificate.of(side).strategy
+            if strategy.plans.nnz and self._drawn.get(side.name) is not strategy:
+                self._drawn[side.name] = strategy
+                image = summary.value.add(tag=f"strategy/{side.name}").image
+                image.width, image.height, image.encoded_image_string = draw_heat_map(side, strategy)
+
+
+def _scalars(progress: Progress, certificate: Certificate) -> dict[str, float | None]:
+    return {
+        "bounds/lower": progress.lower,
+        "bounds/upper": progress.upper,
+        "bounds/gap": progress.gap,
+        "estimate/mean": certificate.estimate.mean if certificate.estimate else None,
+        "samples/total": progress.samples or None,
+        "samples/per_second": progress.samples_per_second if progress.samples else None,
+        "memory/total": progress.memory,
+        **progress.figures,
+    }

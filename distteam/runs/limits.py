@@ -1,0 +1,66 @@
+"""When a run stops: the default rule, and what a resumed run keeps of its settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from distteam.errors import InputError
+from distteam.runs.config import make_settings
+from distteam.runs.folder import PathName
+from distteam.runs.result import Result
+from distteam.runs.text import format_duration
+from distteam.settings import Settings
+from distteam.trees.sides import Contest
+
+DEFAULT_GAP = 1e-3
+DEFAULT_SECONDS = 300.0
+DEFAULT_SAMPLING_SECONDS = 60.0
+
+LIMITS = ("gap", "time", "samples")
+# What may differ between the sittings of one run. The solver's saved state depends on everything else.
+CHANGEABLE = (*LIMITS, "workers", "address", "memory", "checkpoint_every", "cluster", "bounds")
+
+
+def with_default_limits(settings: Settings, contest: Contest) -> Settings:
+    if settings.gap is not None or settings.time is not None:
+        return settings
+    if settings.samples is not None:
+        # An exact method draws no samples, and auto may choose one.
+        return settings.model_copy(update={"gap": _default_gap(contest)}) if settings.method == "auto" else settings
+    seconds = DEFAULT_SAMPLING_SECONDS if settings.method == "mccfr" else DEFAULT_SECONDS
+    return settings.model_copy(update={"gap": _default_gap(contest), "time": seconds})
+
+
+def _default_gap(contest: Contest) -> float:
+    """Scaled only for games whose payoffs span less than 1 or more than 100."""
+    span = contest.payoff_span or 1.0
+    return float(f"{DEFAULT_GAP * span / min(max(span, 1.0), 100.0):.1g}")
+
+
+def stop_rule(asked: Settings, filled: Settings) -> str:
+    rules = [
+        filled.gap is not None and f"at a gap of {filled.gap:g}",
+        filled.samples is not None and f"at {filled.samples:,} samples",
+        filled.time is not None and f"after {format_duration(filled.time)}",
+    ]
+    rule = f"Stopping {' or '.join(rule for rule in rules if rule)}"
+    return f"{rule}." if asked == filled else f"{rule}, by default. Change that with --gap, --time or --samples."
+
+
+def resumed_settings(last: Result, given: Mapping[str, Any], config: PathName | None) -> Settings:
+    """A limit that is not given again is kept, unless the run has reached it and another is given."""
+    saved = last.settings.model_dump()
+    if saved["address"] is not None:
+        # A run folder may come from anyone, so only the user names a cluster.
+        saved |= {"address": None, "workers": None}
+    renewed = make_settings(given, config, saved | dict.fromkeys(LIMITS))
+    for key in Settings.model_fields:
+        if key not in CHANGEABLE and getattr(renewed, key) != getattr(last.settings, key):
+            raise InputError(f"A resumed run cannot change {key}. Begin another from it: solve --start {last.run}")
+    reached = {
+        "gap": saved["gap"] is not None and last.gap is not None and last.gap <= saved["gap"],
+        "samples": saved["samples"] is not None and last.samples >= saved["samples"],
+        "time": last.stopped == "time",
+    }
+    unset = [key for key in LIMITS if getattr(renewed, key) is None]
+    kept = unset if len(unset) == len(LIMITS) else [key for key in unset if not reached[key]]
+    return renewed.model_copy(update={key: saved[key] for key in kept})

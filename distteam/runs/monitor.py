@@ -1,0 +1,111 @@
+"""A thread that watches a run, so that the display and the memory budget do not wait for the solver."""
+
+import json
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+import psutil
+
+from distteam.control import Control
+from distteam.errors import InputError
+from distteam.memory import format_bytes, free_bytes
+from distteam.runs.display import Display
+from distteam.runs.events import EventLog
+from distteam.runs.files import replacing
+from distteam.runs.folder import EVENTS, STATUS
+from distteam.runs.progress import ACTOR_MEMORY, Progress
+from distteam.runs.result import plain
+
+TICK_SECONDS = 0.25
+RATE_SECONDS = 10.0
+# With less than this left on the machine, the system is about to kill something.
+LAST_FREE_BYTES = 200 * 10**6
+
+
+class Monitor:
+    def __init__(self, control: Control, display: Display, folder: Path | None, earlier_seconds: float) -> None:
+        self.figures: dict[str, float] = {}
+        self._control, self._display, self._folder = control, display, folder
+        self._earlier_seconds = earlier_seconds
+        self._events = folder and EventLog(folder / EVENTS, control.contest, control.settings)
+        self._counts = deque([(0.0, control.samples)])
+        self._next_record = 0.0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._watch, name="distteam monitor", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self, stopped: str) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._display.close()
+        self._record(self.progress(), stopped)
+
+    def progress(self) -> Progress:
+        control, figures = self._control, dict(self.figures)
+        certificate, seconds, samples = control.certificate, control.seconds, int(control.samples)
+        then, samples_then = self._counts[0]
+        rate = max(samples - samples_then, 0) / (seconds - then) if seconds > then else 0.0
+        left = [] if control.settings.time is None else [control.seconds_left]
+        if control.settings.samples is not None and rate:
+            left.append(max(control.settings.samples - samples, 0) / rate)
+        return Progress(
+            method=control.method,
+            lower=plain(certificate.lower),
+            upper=plain(certificate.upper),
+            gap=plain(certificate.gap),
+            samples=samples,
+            seconds=self._earlier_seconds + seconds,
+            samples_per_second=rate,
+            memory=psutil.Process().memory_info().rss + int(figures.get(ACTOR_MEMORY, 0)),
+            seconds_left=min(left, default=None),
+            figures=figures,
+        )
+
+    def _watch(self) -> None:
+        told = False
+        while not self._closing.wait(TICK_SECONDS):
+            control = self._control
+            if (seconds := control.seconds) > self._counts[-1][0]:
+                self._counts.append((seconds, int(control.samples)))
+            while seconds - self._counts[0][0] > RATE_SECONDS and len(self._counts) > 2:
+                self._counts.popleft()
+            progress = self.progress()
+            self._guard_memory(progress.memory)
+            if control.stopped == "interrupted" and not told:
+                told = True
+                self._display.note("Stopping at the solver's next step. Press Ctrl-C again to stop without waiting.")
+            if seconds > TICK_SECONDS:
+                self._display.show(progress)
+            if time.monotonic() >= self._next_record:
+                self._next_record = time.monotonic() + min(max(1.0, seconds / 300), 15.0)
+                self._record(progress, None)
+
+    def _guard_memory(self, used: int) -> None:
+        budget = self._control.settings.memory
+        if self._control.stopped:
+            return
+        if budget is not None and used >= budget:
+            cause = f"The run holds {format_bytes(used)}, and its budget is {format_bytes(budget)}."
+        elif (free := free_bytes()) < LAST_FREE_BYTES:
+            cause = f"The run holds {format_bytes(used)}, and only {format_bytes(free)} are left on this machine."
+        else:
+            return
+        self._control.stop("memory")
+        self._display.warn(f"{cause} Stopping; `distteam resume` can go on with more memory (--memory).")
+
+    def _record(self, progress: Progress, stopped: str | None) -> None:
+        if self._folder is None or self._events is None:
+            return
+        status = {"updated": time.time(), "stopped": stopped, "progress": asdict(progress)}
+        # Monitoring never ends a run: on a full disk, it is the checkpoint that tells the user.
+        with suppress(OSError, InputError), replacing(self._folder / STATUS, durable=False) as file:
+            file.write(json.dumps(status, indent=1).encode())
+        if stopped or self._control.seconds > 1:
+            with suppress(OSError):
+                self._events.add(progress, self._control.certificate, final=stopped is not None)

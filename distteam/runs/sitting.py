@@ -1,0 +1,207 @@
+"""One sitting of a run, from `solve` or `resume` until it stops: the Control that shows progress and saves."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from signal import SIGINT
+
+from distteam.control import Control, SolverState
+from distteam.errors import InputError, TooLargeError
+from distteam.evaluation.certificate import Guarantee
+from distteam.memory import budget
+from distteam.runs.clock import Clock, paused_by_numba
+from distteam.runs.display import Display
+from distteam.runs.files import SaveError
+from distteam.runs.limits import stop_rule, with_default_limits
+from distteam.runs.monitor import Monitor
+from distteam.runs.progress import Progress
+from distteam.runs.result import Point, Result, plain
+from distteam.runs.signals import Interrupted, Signals
+from distteam.runs.store import RunStore
+from distteam.trees.sides import Side
+
+Callback = Callable[[Progress], object]
+
+CALLBACK_SECONDS = 0.5
+MAX_HISTORY = 1000
+
+
+class Sitting(Control):
+    def __init__(self, start: Result, store: RunStore | None, display: Display, callback: Callback | None) -> None:
+        super().__init__(start.contest, with_default_limits(start.settings, start.contest))
+        self.certificate, self.samples, self.method = start.certificate, start.samples, start.method
+        self.saved_state = store.state if store else {}
+        self._start, self._store, self._display, self._callback = start, store, display, callback
+        self._clock, self._signals = Clock(), Signals()
+        self._monitor = Monitor(self, display, store and store.folder, start.seconds)
+        self._history = list(start.history)
+        self._next_checkpoint = time.monotonic() + self.settings.checkpoint_every
+        self._next_callback = 0.0
+        self._saved_samples = start.samples
+        self._save_error: SaveError | None = None
+        self._callback_error: Exception | None = None
+
+    def run(self, method: Callable[[Control], object]) -> Result:
+        """Call a method, and save what it has found however it ends."""
+        self.note(stop_rule(self._start.settings, self.settings))
+        stopped = "failed"
+        with self._signals:
+            self._monitor.start()
+            try:
+                stopped = self._solve(method)
+            except Exception:
+                self._keep_certificate()
+                raise
+            finally:
+                with self._signals.saving():
+                    self._clock.pause()
+                    self._monitor.close(stopped)
+            result = self._finish(stopped)
+        if self._signals.received:
+            raise Interrupted(result, self._signals.received)
+        self._call_back()
+        if self._callback_error:
+            raise self._callback_error
+        return result
+
+    @property
+    def seconds(self) -> float:
+        return self._clock.seconds
+
+    @contextmanager
+    def starting_up(self) -> Iterator[None]:
+        self._clock.pause()
+        try:
+            yield
+        finally:
+            self._clock.resume()
+            self._signals.install()  # Ray puts in its own handler of SIGTERM.
+
+    @property
+    def stopped(self) -> str | None:
+        return "interrupted" if self._signals.received else super().stopped
+
+    def offer(self, side: Side, guarantee: Guarantee) -> None:
+        before = self.certificate
+        super().offer(side, guarantee)
+        if (before.lower, before.upper) != (self.certificate.lower, self.certificate.upper):
+            self._history.append(self._point())
+            if len(self._history) > MAX_HISTORY:
+                del self._history[1:-1:2]
+
+    def report(self, figures: Mapping[str, float]) -> None:
+        self._monitor.figures.update({name: float(figure) for name, figure in figures.items()})
+        if time.monotonic() >= self._next_callback:
+            self._call_back()
+
+    def note(self, text: str) -> None:
+        self._display.note(text)
+
+    @property
+    def checkpoint_due(self) -> bool:
+        return self._store is not None and time.monotonic() >= self._next_checkpoint
+
+    def checkpoint(self, state: SolverState) -> None:
+        if self._store is None:
+            return
+        began = time.monotonic()
+        try:
+            with self._signals.saving():
+                self._store.save(self._result(None), state)
+            self.saved_state, self._saved_samples, self._save_error = self._store.state, self.samples, None
+        except SaveError as error:
+            if not self._save_error and not self.stopped:
+                self._display.warn(f"{error} Earlier checkpoints are whole. The run goes on, and will try again.")
+            self._save_error = error
+        now = time.monotonic()
+        # However short the interval, a run spends at least as long solving as saving.
+        self._next_checkpoint = now + max(self.settings.checkpoint_every, now - began)
+
+    def _solve(self, method: Callable[[Control], object]) -> str:
+        if self.stopped and self._start.stopped in ("gap", "samples", "time", "solved"):
+            self.note("The run has reached its limit. To go on, give a new --gap, --time or --samples.")
+            return self.stopped
+        no_budget = budget.set(self.settings.memory)
+        try:
+            with paused_by_numba(self._clock):
+                method(self)
+            self._saved_samples = self._saved_samples if self._save_error else self.samples
+        except KeyboardInterrupt:
+            self._signals.received = self._signals.received or SIGINT
+        except TooLargeError as error:
+            if not self._has_progressed:
+                raise
+            self._display.warn(f"{error} Stopping with the bounds found so far.")
+            self.stop("memory")
+        except Exception as error:
+            # Ctrl-C can reach a library or a child process too, and come back as any error.
+            if not self._signals.received or isinstance(error, InputError):
+                raise
+        finally:
+            budget.reset(no_budget)
+            if self._store is not None:
+                self.samples = self._saved_samples  # Those drawn since the last checkpoint will be drawn again.
+        return self.stopped or "solved"
+
+    @property
+    def _has_progressed(self) -> bool:
+        return self.certificate is not self._start.certificate
+
+    def _finish(self, stopped: str) -> Result:
+        result = self._result(stopped)
+        if self._store is not None:
+            try:
+                with self._signals.saving():
+                    self._store.finish(result)
+            except SaveError as error:
+                self._save_error = error
+        if self._save_error:
+            raise UnsavedError(self._save_error, result)
+        return result
+
+    def _keep_certificate(self) -> None:
+        """After a failure, save the bounds proved so far."""
+        if self._store is not None and self._has_progressed:
+            with suppress(SaveError), self._signals.saving():
+                self._store.finish(self._result("failed"))
+
+    def _call_back(self) -> None:
+        if self._callback is None or self._callback_error:
+            return
+        try:
+            if self._callback(self._monitor.progress()) is True:
+                self.stop("callback")
+        except Exception as error:  # It is raised again once the run is saved.
+            self._callback_error = error
+            self.stop("callback")
+        self._next_callback = time.monotonic() + CALLBACK_SECONDS
+
+    def _point(self) -> Point:
+        certificate = self.certificate
+        seconds = self._start.seconds + self.seconds
+        return Point(seconds, int(self.samples), plain(certificate.lower), plain(certificate.upper))
+
+    def _result(self, stopped: str | None) -> Result:
+        now, settings = self._point(), self._start.settings
+        if settings.time is not None and self.seconds_left > 0 and stopped in (None, "interrupted", "memory", "failed"):
+            settings = settings.model_copy(update={"time": self.seconds_left})  # What a resumed run has left.
+        return replace(
+            self._start,
+            certificate=self.certificate,
+            settings=settings,
+            method=self.method,
+            samples=now.samples,
+            seconds=now.seconds,
+            stopped=stopped,
+            run=self._store and self._store.folder,
+            history=(*self._history, now),
+        )
+
+
+class UnsavedError(SaveError):
+    """The run ended, but could not be saved. `result` holds what it found."""
+
+    def __init__(self, cause: SaveError, result: Result) -> None:
+        super().__init__(f"{cause} The end of the run is not saved; its earlier checkpoints are whole.")
+        self.result = result

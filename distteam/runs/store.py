@@ -1,0 +1,123 @@
+"""Saving to a run folder and reading it back. A checkpoint appears by one rename, so it is whole or absent."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from pathlib import Path
+
+from distteam import __version__
+from distteam.control import SolverState
+from distteam.games.storage import pack_game, unpack_game
+from distteam.runs.checkpoints import Checkpoint, read_checkpoint, write_result, write_state
+from distteam.runs.config import saved_settings
+from distteam.runs.files import (
+    PARTIAL,
+    DamagedError,
+    read_arrays,
+    read_record,
+    saving,
+    sync_folder,
+    verify,
+    write_arrays,
+    write_record,
+)
+from distteam.runs.folder import CHECKPOINTS, GAME, RECORD, remove
+from distteam.runs.result import Result
+from distteam.settings import Settings
+from distteam.trees.sides import Contest
+
+
+class RunStore:
+    """Reading needs no lock. To write, the caller holds the folder's."""
+
+    def __init__(self, folder: Path, contest: Contest, settings: Settings) -> None:
+        self.folder = folder
+        self.contest = contest
+        self.settings = settings  # as the run began
+        self.latest: Checkpoint | None = None
+
+    @classmethod
+    def create(cls, folder: Path, contest: Contest, settings: Settings) -> "RunStore":
+        description, arrays = pack_game(contest.game)
+        record = {
+            "distteam": __version__,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "opponents": contest.opponent_numbers,
+            "settings": settings.model_dump(mode="json"),
+            "game": description,
+            "game_sha256": write_arrays(folder / GAME, arrays),
+        }
+        write_record(folder / RECORD, record)
+        return cls(folder, contest, settings)
+
+    @classmethod
+    def open(cls, folder: Path, note: Callable[[str], None], with_state: bool = False) -> "RunStore":
+        """Find the newest whole checkpoint. Its solver state counts only `with_state`."""
+        record = read_record(folder / RECORD)
+        verify(folder / GAME, record["game_sha256"])
+        contest = Contest(unpack_game(record["game"], read_arrays(folder / GAME)), record["opponents"])
+        store = cls(folder, contest, saved_settings(record["settings"]))
+        store.latest = store._newest_whole(note, with_state)
+        return store
+
+    @property
+    def state(self) -> SolverState:
+        return self.latest.state if self.latest else {}
+
+    def save(self, result: Result, state: SolverState) -> None:
+        """Add a checkpoint, and keep the one before it."""
+        for leftover in [*self.folder.glob(f"*{PARTIAL}"), *self.folder.glob(f"{CHECKPOINTS}/*{PARTIAL}")]:
+            remove(leftover)
+        older = self._checkpoints()
+        target = self.folder / CHECKPOINTS / f"{1 + int(older[0].name) if older else 1:06}"
+        partial = target.with_suffix(PARTIAL)
+        try:
+            with saving(partial):
+                partial.mkdir(parents=True)
+            pieces = write_state(partial, state)
+            write_result(partial, result, pieces)
+            with saving(target):
+                partial.rename(target)
+        finally:
+            remove(partial)
+        sync_folder(target.parent)
+        sync_folder(self.folder)
+        previous = self.latest and self.latest.folder
+        self.latest = Checkpoint(target, result, pieces)
+        self._drop([folder for folder in older if folder != previous])
+
+    def finish(self, result: Result) -> None:
+        """Put the final result beside the solver's last state, which is not written again."""
+        if self.latest is None or self.latest.folder != self._checkpoints()[0]:
+            self.save(result, self.state)
+        else:
+            write_result(self.latest.folder, result, self.latest.pieces)
+
+    def _checkpoints(self) -> list[Path]:
+        """Newest first."""
+        folders = (folder for folder in self.folder.glob(f"{CHECKPOINTS}/*") if folder.name.isdecimal())
+        return sorted(folders, key=lambda folder: -int(folder.name))
+
+    def _newest_whole(self, note: Callable[[str], None], with_state: bool) -> Checkpoint | None:
+        faults: list[str] = []
+        folders = self._checkpoints()
+        for folder in folders:
+            try:
+                checkpoint = read_checkpoint(folder, self.contest)
+                if with_state:
+                    checkpoint.verify_state()
+            except DamagedError as fault:
+                if self._checkpoints() != folders:  # The run is going on, and has replaced what was being read.
+                    return self._newest_whole(note, with_state)
+                faults.append(str(fault))
+                continue
+            if faults:
+                note(f"{' '.join(faults)} Using the earlier checkpoint {folder.name}.")
+            return checkpoint
+        if faults:
+            raise DamagedError(f"{' '.join(faults)} No whole checkpoint is left: restore a copy, or solve again.")
+        return None
+
+    def _drop(self, folders: list[Path]) -> None:
+        for folder in folders:
+            with saving(folder):
+                remove(folder.rename(folder.with_suffix(PARTIAL)))
