@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distteam.errors import TooLargeError
 from distteam.games.game import Game
@@ -126,18 +127,22 @@ class DealtGame(Game, Generic[State]):
         return states, np.array(first_move, np.int32), np.array(successors, np.int32)
 
 
+def require_public_tree(name: str, nodes: float, hand_count: int) -> None:
+    if nodes * hand_count > MAX_SEQUENCES:
+        raise TooLargeError(f"{name} has over {MAX_SEQUENCES:,} sequences, too many to number. Try a smaller game.")
+    require_memory(nodes * (100 + 20 * hand_count), f"The public tree of {name}", "Try a smaller game.")
+
+
 def _require_size(name: str, first_move: Ints, successors: Ints, hand_count: int) -> None:
     """Count the public tree level by level, before any of it is allocated."""
     moves = np.diff(first_move)
-    level = np.zeros(len(moves))
+    level: NDArray[Any] = np.zeros(len(moves))
     level[0] = 1
     nodes = 0.0
-    while level.any():
+    while level.any() and nodes <= MAX_SEQUENCES:
         nodes += level.sum()
-        if nodes * hand_count > MAX_SEQUENCES:
-            raise TooLargeError(f"{name} has over {MAX_SEQUENCES:,} sequences, too many to number. Try a smaller game.")
         level = np.bincount(successors, level.repeat(moves), len(moves))
-    require_memory(nodes * (100 + 20 * hand_count), f"The public tree of {name}")
+    require_public_tree(name, nodes, hand_count)
 
 
 def _unroll(first_move: Ints, successors: Ints) -> tuple[Ints, Ints, Ints]:

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from distteam.games.dealt import DealtGame, all_deals
+from distteam.games.dealt import DealtGame, all_deals, require_public_tree
 from distteam.games.tree import LEAF
 from distteam.kernels import Floats
 
@@ -25,6 +25,8 @@ class LiarsDice(DealtGame[Bidding]):
 
     def __init__(self, name: str, players: int, faces: int) -> None:
         self.players, self.faces = players, faces
+        # Any rising run of bids can be made, and all but the empty one called.
+        require_public_tree(name, 2 ** (players * faces + 1) - 1, faces)
         hands = all_deals(name, players, faces)
         super().__init__(name, Bidding(turn=0), hands, np.full((1, hands.shape[1]), 1 / hands.shape[1]))
 

@@ -183,7 +183,8 @@ class _Reader:
             return carried
         payoffs = self._payoffs(outcome)
         checked_payoffs(payoffs, self.builder.seats)
-        return tuple(Fraction(own) + above for own, above in zip(payoffs, carried or [0] * len(payoffs), strict=True))
+        exact = _fractions(payoffs)
+        return exact if carried is None else tuple(own + above for own, above in zip(exact, carried, strict=True))
 
     def _payoffs(self, outcome: _Described) -> list[Exact]:
         return [self._number(item, "a payoff") for item in self.tokens.items(outcome.at, outcome.listed)]
@@ -223,15 +224,20 @@ class _Reader:
         return number
 
 
+def _fractions(numbers: Sequence[Exact]) -> tuple[Fraction, ...]:
+    return tuple(Fraction(number) for number in numbers)
+
+
 def _without_rounding(probabilities: list[Exact]) -> Sequence[Exact]:
     """Scale to a total of 1 if cutting the decimals short explains the miss, as in 0.33 three times."""
     places = [-int(number.as_tuple().exponent) for number in probabilities if isinstance(number, Decimal)]
     if not places:
         return probabilities
-    exact = list(map(Fraction, probabilities))
+    exact = _fractions(probabilities)
     # Longer decimals may have been truncated. With two places, that would excuse slips such as 0.5 and 0.49.
     slack = len(places) * Fraction(10) ** -max(places) / (1 if max(places) > 2 else 2)
-    total = sum(exact)
-    if abs(total - 1) < slack and abs(total - 1) <= MAX_ROUNDING:
+    total = sum(exact, Fraction())
+    miss = max(total - 1, 1 - total)
+    if miss < slack and miss <= MAX_ROUNDING:
         return [number / total for number in exact]
     return probabilities

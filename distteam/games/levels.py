@@ -66,7 +66,7 @@ class Levels:
         holds = (sets[:, None] >> np.arange(len(self._card_labels)) & 1).astype(bool)
         parent, card = np.nonzero(holds[menu])
         self.history = np.column_stack([self.history[parent], card.astype(np.int16)])
-        menus = [[self._card_labels[card] for card in np.flatnonzero(row)] for row in holds]
+        menus = [[self._card_labels[card] for card in np.flatnonzero(row).tolist()] for row in holds]
         self._probability += [1 / len(labels) if is_chance else 1.0 for labels in menus for _ in labels]
         self._menus += menus
         return menu + (len(self._menus) - len(menus))

@@ -8,6 +8,7 @@ from typing import Any
 
 from distteam.errors import InputError
 from distteam.games.builtin import FAMILIES, built_in_game
+from distteam.games.discovered import DiscoveredGame
 from distteam.games.efg_reader import read_efg
 from distteam.games.enumeration import enumerate_rules
 from distteam.games.game import Game
@@ -29,7 +30,7 @@ def load_game(source: Any) -> Game:
     found, name = find_game(source)
     if isinstance(found, Rules):
         return enumerate_rules(found, name)
-    if found.is_built_in or type(found) is TableGame:
+    if found.is_built_in or type(found) in (TableGame, DiscoveredGame):
         return found
     # Only tables can be saved and sent to workers without their code.
     return enumerate_rules(Replay(found), name)
@@ -52,7 +53,7 @@ def find_game(source: Any) -> tuple[Game | Rules, str]:
 
 
 def _find_named(name: str) -> Game | Rules:
-    if name.lower().startswith(PREFIX):
+    if name.startswith(PREFIX):
         return OpenSpielRules(load_openspiel(name[len(PREFIX) :]))
     if match := _PYTHON_CLASS.fullmatch(name):
         return instantiate(load_class(_existing_file(match[1]), match[2]), name)

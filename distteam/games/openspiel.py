@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from distteam.errors import InputError, nearest
+from distteam.games.game import Game
 from distteam.games.rules import Chance, Choice, End, Rules, Turn
 
 PREFIX = "openspiel:"
@@ -37,7 +38,7 @@ class OpenSpielRules(Rules):
             raise InputError(f"{PREFIX}{game} gives no information state strings, so its infosets are unknown.")
         self.game = pyspiel.convert_to_turn_based(game) if is_simultaneous else game
         self.seats = game.num_players()
-        self._hides_round = is_simultaneous
+        self._is_wrapped = is_simultaneous or kind.short_name == "turn_based_simultaneous_game"
         self._moves: dict[tuple[int, str], tuple[list[int], list[Move]]] = {}
 
     def start(self) -> Any:
@@ -64,13 +65,8 @@ class OpenSpielRules(Rules):
         """With perfect information it is the history: OpenSpiel's strings there may show the board alone."""
         if not self._is_open:
             return state.information_state_string()
-        moves = state.full_history()
-        if self._hides_round:
-            # The moves of this round so far are those of the players before this one, in rising order.
-            player = state.current_player()
-            while moves and 0 <= moves[-1].player < player:
-                player = moves.pop().player
-        return ", ".join(str(move.action) for move in moves)
+        # Under the wrapper, the bids of an unfinished round have not reached the original game yet.
+        return (state.simultaneous_game_state() if self._is_wrapped else state).history_str()
 
 
 def is_openspiel_game(item: object) -> bool:
@@ -101,6 +97,13 @@ def load_openspiel(text: str) -> Any:
         raise
     except (RuntimeError, ValueError, TypeError, LookupError, MemoryError) as error:
         raise InputError(f"OpenSpiel cannot load {text}: {' '.join(str(error).split())}") from error
+
+
+def rules_of(game: Game, original: Any = None) -> OpenSpielRules:
+    """The rules behind a loaded game. `original` is needed only if OpenSpiel cannot load it by name."""
+    if original is None and not game.name.startswith(PREFIX):
+        raise InputError(f"{game.name} is not an OpenSpiel game. Solve one such as openspiel:kuhn_poker, or export.")
+    return OpenSpielRules(load_openspiel(game.name.removeprefix(PREFIX)) if original is None else original)
 
 
 def _move(state: Any, action: int) -> Move:

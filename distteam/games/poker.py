@@ -1,12 +1,13 @@
 """Kuhn and Leduc poker for any number of players. Kuhn is the case of one betting round and no board."""
 
 from collections.abc import Hashable, Sequence
+from functools import cache
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from distteam.errors import InputError
-from distteam.games.dealt import DealtGame, all_deals
+from distteam.games.dealt import DealtGame, all_deals, require_public_tree
 from distteam.games.tree import CHANCE, LEAF
 from distteam.kernels import Floats
 from distteam.memory import require_memory
@@ -34,6 +35,7 @@ class Poker(DealtGame[Betting]):
         if cards < players + self.has_board:
             raise InputError(f"{name} needs {players + self.has_board} cards, but its deck has {cards}. Add ranks.")
 
+        require_public_tree(name, _public_nodes(players, bets, ranks * self.has_board), ranks)
         hands = all_deals(name, players, ranks)
         probability = np.ones(hands.shape[1])
         for seat in range(players):
@@ -90,6 +92,25 @@ class Poker(DealtGame[Betting]):
         strength = np.where(cards == board, self.ranks, cards)
         winners = strength == strength.max(axis=0)
         return winners[np.isin(remaining, seats)].sum(axis=0) / winners.sum(axis=0)
+
+
+def _public_nodes(players: int, max_bets: int, boards: int) -> int:
+    """Counted from how many seats remain and wait, so that an absurd size is known before any state is made."""
+
+    @cache
+    def below(remaining: int, waiting: int, bets: int, boards: int) -> int:
+        if remaining == 1:
+            return 1
+        if not waiting:
+            return 1 + (boards and boards * below(remaining, remaining, 0, 0))
+        nodes = 1 + below(remaining, waiting - 1, bets, boards)
+        if bets:
+            nodes += below(remaining - 1, waiting - 1, bets, boards)
+        return nodes + (below(remaining, remaining - 1, bets + 1, boards) if bets < max_bets else 0)
+
+    # Each bet reopens the round, so this many is a lower bound that also keeps the recursion shallow.
+    fewest = (players - 1) ** max_bets
+    return fewest if fewest > 2**31 else below(players, players, 0, boards)
 
 
 def kuhn(name: str, players: int, ranks: int) -> Poker:

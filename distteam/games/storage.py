@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from distteam.errors import InputError
 from distteam.games.builtin import RULES_VERSION, built_in_game
+from distteam.games.discovered import DiscoveredGame
 from distteam.games.game import Game
+from distteam.games.table_builder import check_seats
 from distteam.games.tables import Table, TableGame, Words
 from distteam.games.tree import LEAF
 
@@ -25,6 +27,8 @@ def pack_game(game: Game) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     header = {"name": game.name, "opponents": [seat + 1 for seat in game.default_opponents]}
     if game.is_built_in:
         return {"kind": "built-in", "rules_version": RULES_VERSION, **header}, {}
+    if isinstance(game, DiscoveredGame):
+        return {"kind": "discovered", "seats": game.seats, **header}, {}
     if not isinstance(game, TableGame):
         raise InputError(f"{game.name} cannot be saved as it is. Pass it through distteam.load_game first.")
     words = np.frombuffer(json.dumps(game.words).encode(), np.uint8)
@@ -60,6 +64,12 @@ def _unpack_table(header: Mapping[str, Any], arrays: Arrays) -> Game:
     return TableGame(header["name"], table, words)
 
 
+def _unpack_discovered(header: Mapping[str, Any], arrays: Arrays) -> Game:
+    """Its infosets are saved with each checkpoint, since they grow."""
+    check_seats(header["seats"])
+    return DiscoveredGame(header["name"], header["seats"], ())
+
+
 def _is_sound(table: Table, words: Words) -> bool:
     """Kernels do not check their indices, so whatever they index with is checked here."""
     children, acting = table.child_counts(), table.actor >= 0
@@ -79,4 +89,4 @@ def _is_sound(table: Table, words: Words) -> bool:
     )
 
 
-_UNPACKERS = {"built-in": _unpack_built_in, "table": _unpack_table}
+_UNPACKERS = {"built-in": _unpack_built_in, "table": _unpack_table, "discovered": _unpack_discovered}

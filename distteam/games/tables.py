@@ -83,8 +83,7 @@ class TableGame(Game):
         return self.words.infoset_ids[infoset]
 
     def infoset_label(self, infoset: int) -> str:
-        lines = (self.words.infoset_labels[infoset] or self.infoset_id(infoset)).splitlines()
-        return "; ".join(filter(None, map(str.strip, lines))) or "nothing seen"
+        return one_line(self.words.infoset_labels[infoset] or self.infoset_id(infoset))
 
     def action_labels(self, node: int) -> Sequence[str]:
         return () if self.tree.actor[node] == LEAF else self.words.menus[self.table.entry[node]]
@@ -102,6 +101,10 @@ class TableGame(Game):
     def _is_constant_sum(self) -> bool:
         totals, slack = self._totals(range(self.seats)), 1e-9 * np.abs(self.table.payoff).max(axis=1)
         return bool((totals - slack).max() <= (totals + slack).min())
+
+
+def one_line(label: str) -> str:
+    return "; ".join(filter(None, map(str.strip, label.splitlines()))) or "nothing seen"
 
 
 def _reordered(texts: Sequence[str], order: Ints) -> Sequence[str]:
