@@ -1,7 +1,22 @@
 """The [cluster] section of a config."""
 
+from pydantic import ByteSize, Field
+
 from distteam.settings.section import Section
 
 
 class ClusterSettings(Section):
-    """Shards, evaluators and recovery."""
+    """Shards, evaluators and recovery. None of these changes the strategy that a run finds."""
+
+    shards: int | None = Field(
+        None,
+        ge=1,
+        le=1024,
+        description="Processes that share the regret table; by default one a node, or one for every 8 workers if more.",
+    )
+    evaluators: int = Field(1, ge=1, le=1024, description="Processes that share each evaluation by ranges of deals.")
+    cache: ByteSize = Field(
+        ByteSize(256_000_000),
+        description="Memory for rows on each worker. It copies a smaller table whole, and fetches from a larger one.",
+    )
+    timeout: float = Field(60.0, ge=1, description="Seconds without an answer after which a process is replaced.")

@@ -1,0 +1,82 @@
+"""The one Ray actor class. It holds a plain worker, shard or evaluator, and answers for its health meanwhile."""
+
+import pickle
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from distteam.actors.pool import LostError, Role
+from distteam.games.storage import pack_game, unpack_game
+from distteam.trees.sides import Contest
+
+
+def encode(message: Any) -> bytes:
+    """Left to Ray, arrays would arrive read-only, and Numba would compile every kernel a second time for them."""
+    return pickle.dumps(message, protocol=5)
+
+
+def encode_contest(contest: Contest) -> bytes:
+    return encode((pack_game(contest.game), contest.opponent_numbers))
+
+
+@ray.remote(concurrency_groups={"health": 1})
+class Host:
+    def start(self, role: Role, contest: bytes | None, message: bytes) -> bytes:
+        ray._raylet.setproctitle(f"ray::distteam-{role}")
+        build, *arguments = pickle.loads(message)
+        if contest is not None:
+            packed, opponents = pickle.loads(contest)
+            arguments.insert(0, Contest(unpack_game(*packed), opponents))
+        self._target = build(*arguments)
+        return encode(ray.util.get_node_ip_address())
+
+    def call(self, method: str, message: bytes) -> bytes:
+        return encode(getattr(self._target, method)(*pickle.loads(message)))
+
+    @ray.method(concurrency_group="health")
+    def memory(self) -> bytes:
+        """Resident bytes, without the pages of libraries and of Ray's object store, which processes share."""
+        usage = psutil.Process().memory_info()
+        return encode(usage.rss - getattr(usage, "shared", 0))
+
+
+@dataclass
+class RemoteActor:
+    host: Any
+
+    def call(self, method: str, *arguments: Any) -> Future[Any]:
+        return decoded(self.host.call.remote(method, encode(arguments)))
+
+
+def decoded(reference: ray.ObjectRef) -> Future[Any]:
+    """A host's reply. An error raised in the actor stays itself; every failure of Ray's becomes a LostError."""
+    reply: Future[Any] = Future()
+
+    def finish(raw: Future[bytes]) -> None:
+        try:
+            reply.set_result(pickle.loads(raw.result()))
+        except Exception as error:
+            reply.set_exception(_real_cause(error))
+
+    reference.future().add_done_callback(finish)
+    return reply
+
+
+def _real_cause(error: Exception) -> BaseException:
+    if isinstance(error, RayTaskError) and not isinstance(error.cause, RayError):
+        error.cause.add_note(f"Raised in a Ray actor:\n{error.traceback_str}")
+        return error.cause
+    return LostError(_summary(error)) if isinstance(error, RayError) else error
+
+
+def _summary(error: Exception) -> str:
+    text = str(error).strip()
+    if "memory" in text.partition("\n")[0].lower():
+        return "its node ran out of memory"
+    if "raised in its creation task" in text:
+        return text.splitlines()[-1]
+    return "its node is gone" if "node" in text.lower() and "SYSTEM_ERROR" not in text else "its process died"
