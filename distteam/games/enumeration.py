@@ -3,11 +3,18 @@
 import itertools
 import random
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from distteam.errors import TooLargeError
-from distteam.games.rule_checks import blaming, check_depth, default_opponents, describe_history, moves_of
+from distteam.games.rule_checks import (
+    blaming,
+    check_depth,
+    check_unchanged,
+    default_opponents,
+    describe_history,
+    moves_of,
+)
 from distteam.games.rules import Choice, End, Rules, Turn
 from distteam.games.table_builder import TableBuilder
 from distteam.games.tables import TableGame
@@ -79,7 +86,7 @@ def estimate_nodes(rules: Rules, name: str, width: int) -> float:
         try:
             level = [_opened(rules, rules.start(), trail)]
             for depth in itertools.count():
-                ends = list(itertools.accumulate(len(moves) for _, moves, _ in level))
+                ends = list(itertools.accumulate(len(moves) for *_, moves in level))
                 nodes += weight * ends[-1]
                 if not ends[-1] or nodes > _FAR_BEYOND * MAX_NODES:
                     break
@@ -87,9 +94,11 @@ def estimate_nodes(rules: Rules, name: str, width: int) -> float:
                 parents, level = level, []
                 for child in sorted(rng.sample(range(ends[-1]), min(width, ends[-1]))):
                     parent = bisect_right(ends, child)
-                    state, moves, above = parents[parent]
+                    state, above, turn, moves = parents[parent]
                     trail = above, moves[child - ends[parent]]
-                    level.append(_opened(rules, rules.after(state, trail[1]), trail))
+                    following = rules.after(state, trail[1])
+                    check_unchanged(rules, state, turn)
+                    level.append(_opened(rules, following, trail))
                 weight *= ends[-1] / len(level)
         finally:
             while trail:
@@ -99,8 +108,9 @@ def estimate_nodes(rules: Rules, name: str, width: int) -> float:
     return nodes
 
 
-def _opened(rules: Rules, state: Any, trail: Any) -> tuple[Any, Any, Any]:
-    return state, moves_of(rules.turn(state), rules.seats), trail
+def _opened(rules: Rules, state: Any, trail: Any) -> tuple[Any, Any, Turn, Sequence[Any]]:
+    turn = rules.turn(state)
+    return state, trail, turn, moves_of(turn, rules.seats)
 
 
 def _require_size(rules: Rules, name: str) -> None:

@@ -10,7 +10,7 @@ from distteam.games.tables import TableGame
 from distteam.kernels import Floats, Ints
 from distteam.memory import require_memory
 
-MAX_LEAVES = 10**8
+MAX_LEAVES = 20_000_000
 
 
 class Goofspiel(TableGame):

@@ -21,6 +21,8 @@ MOVES_SHOWN = 24
 def moves_of(turn: Turn, seats: int) -> Sequence[Any]:
     """The moves of a turn, once it is seen to be well formed."""
     if isinstance(turn, End):
+        if not hasattr(turn.payoffs, "__iter__") or isinstance(turn.payoffs, dict):
+            raise NodeFault("End takes a list of payoffs, one for each seat in order.")
         return ()
     if isinstance(turn, Choice):
         if not isinstance(turn.seat, int | np.integer) or not 1 <= turn.seat <= seats:
@@ -39,6 +41,13 @@ def moves_of(turn: Turn, seats: int) -> Sequence[Any]:
     if not moves:
         raise NodeFault("there is no move to make. List at least one, or end the game here.")
     return moves
+
+
+def check_unchanged(rules: Rules, state: Any, turn: Turn) -> None:
+    """Rules that make a move in place would give a wrong tree without any error, so look at the state once more."""
+    again = rules.turn(state)
+    if type(again) is not type(turn) or (isinstance(turn, Choice) and turn[:2] != again[:2]):
+        raise NodeFault("after() changed the state that it was given, or turn() is random. Make moves on a copy.")
 
 
 def check_depth(depth: int) -> None:
