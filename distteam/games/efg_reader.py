@@ -9,7 +9,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from distteam.errors import InputError
-from distteam.games.efg_tokens import END, LIST, NOT_UTF8, STRING, Exact, Tokens, decode, parse_number, unquoted
+from distteam.games.efg_tokens import (
+    COUNT,
+    LIST,
+    NODE,
+    NOT_UTF8,
+    REFERENCE,
+    STRING,
+    WORD,
+    Exact,
+    Tokens,
+    decode,
+    parse_number,
+    plain_decimals,
+    unquoted,
+)
 from distteam.games.table_builder import NodeFault, TableBuilder, checked_payoffs, normalised
 from distteam.games.tables import TableGame
 from distteam.memory import require_memory
@@ -24,12 +38,9 @@ class _Menu(NamedTuple):
     probabilities: tuple[float, ...] = ()
 
 
-class _Described(NamedTuple):
-    """The first description of an infoset or an outcome."""
-
-    at: int
-    name: str | None
-    listed: str
+# An infoset or outcome as written: the offset of its list, its name, and its list. Unlike named tuples, plain ones
+# are not watched by the garbage collector.
+_Described = tuple[int, str | None, str]
 
 
 def read_efg(path: Path, name: str | None = None) -> TableGame:
@@ -78,17 +89,17 @@ class _Reader:
 
     def _header(self) -> TableBuilder:
         tokens = self.tokens
-        if tokens.text.upper() == "NFG":
-            raise tokens.fault(tokens.at, "this is a strategic-form (.nfg) game. Save it in extensive form (.efg).")
         for allowed in (["EFG"], ["2"], ["R", "D"]):
-            if tokens.text.upper() not in allowed:
-                raise tokens.unexpected("the header EFG 2 R")
-            tokens.advance()
+            word = tokens.take(WORD, "the header EFG 2 R")
+            if word[1] == "NFG":
+                raise tokens.fault(word.start(), "this is a strategic-form game. Save it in extensive form (.efg).")
+            if word[1].upper() not in allowed:
+                raise tokens.misplaced(word.start(), word[1], "the header EFG 2 R")
         tokens.take(STRING, "the title in quotes")
         at = tokens.at
-        players = self._labels(at, tokens.take(LIST, "the players' names in braces"), "a player's name in quotes")
-        if tokens.kind == STRING:
-            tokens.advance()
+        players = self._labels(at, tokens.take(LIST, "the players' names in braces")[1], "a player's name in quotes")
+        if tokens.starts('"'):
+            tokens.take(STRING, "a comment")
         try:
             return TableBuilder(len(players))
         except NodeFault as fault:
@@ -97,7 +108,7 @@ class _Reader:
     def _trailer(self) -> tuple[str, ...]:
         """Gambit ignores whatever follows the tree. More nodes, though, mean that an action was left out."""
         tokens = self.tokens
-        if tokens.kind == END:
+        if tokens.at == len(tokens.source):
             return ()
         if extra := _NODE_START.search(tokens.source, tokens.at):
             message = "the tree is already complete before this node. Check the action lists above it."
@@ -106,11 +117,9 @@ class _Reader:
 
     def _node(self, carried: tuple[Fraction, ...] | None) -> tuple[int, tuple[Fraction, ...] | None]:
         """Read one node. Returns how many children it has and the payoffs that they inherit."""
-        tokens, kind = self.tokens, self.tokens.text
-        if kind not in ("t", "p", "c"):
-            raise tokens.unexpected("another node (c, p or t)")
-        tokens.advance()
-        tokens.take(STRING, "the node's name in quotes")
+        kind, name = self.tokens.take(NODE, "another node (c, p or t)").groups()
+        if name is None:
+            raise self.tokens.unexpected("the node's name in quotes")
         if kind == "t":
             self._leaf(self._outcome(), carried)
             return 0, None
@@ -118,64 +127,76 @@ class _Reader:
         return children, self._plus(carried, self._outcome())
 
     def _player(self) -> int:
-        at, player = self.tokens.at, self.tokens.take_count("a player's number")
+        found = self.tokens.take(COUNT, "a player's number")
+        player = int(found[1])
         if not 1 <= player <= self.builder.seats:
-            raise self.tokens.fault(at, f"there is no player {player}; the header lists {self.builder.seats}.")
+            raise self.tokens.fault(
+                found.start(), f"there is no player {player}; the header lists {self.builder.seats}."
+            )
         return player
 
     def _moves(self, player: int) -> int:
-        at, number = self.tokens.at, self.tokens.take_count("an infoset's number")
-        first, again = self._description(self.infosets[player], number, at, "infoset", "actions")
+        found = self.tokens.take(REFERENCE, "an infoset's number")
+        number = int(found[1])
+        first, again = self._description(self.infosets[player], number, found, "infoset", "actions")
         menu = self._menu(first, not player)
         if again and self._menu(again, not player) != menu:
             raise self._differs(first, again, f"infoset {number} has other {'actions' if player else 'chance moves'}")
         if player:
-            label = unquoted(first.name or "").strip() or f"infoset {number}"
+            _, name, _ = first
+            label = unquoted(name or "").strip() or f"infoset {number}"
             self.builder.add_choice(player - 1, str(number), menu.labels, label)
         else:
             self.builder.add_chance(*menu)
         return len(menu.labels)
 
     def _outcome(self) -> _Described | None:
-        at, number = self.tokens.at, self.tokens.take_count("an outcome's number, or 0 for none")
+        found = self.tokens.take(REFERENCE, "an outcome's number, or 0 for none")
+        number = int(found[1])
         if not number:
-            if self.tokens.kind in (STRING, LIST):
-                raise self.tokens.fault(at, "outcome 0 means none, and takes no name or payoffs. Give it a number.")
+            if found.lastindex != 1:
+                message = "outcome 0 means none, and takes no name or payoffs. Give it a number."
+                raise self.tokens.fault(found.start(), message)
             return None
-        first, again = self._description(self.outcomes, number, at, "outcome", "payoffs")
+        first, again = self._description(self.outcomes, number, found, "outcome", "payoffs")
         if again and self._payoffs(again) != self._payoffs(first):
             raise self._differs(first, again, f"outcome {number} has other payoffs")
         return first
 
     def _description(
-        self, known: dict[int, _Described], number: int, at: int, noun: str, content: str
+        self, known: dict[int, _Described], number: int, found: re.Match[str], noun: str, content: str
     ) -> tuple[_Described, _Described | None]:
         """The first description under this number, and the one here if it spells its list in another way."""
-        tokens, first = self.tokens, known.get(number)
-        name = tokens.advance() if tokens.kind == STRING else None
-        if name is None and tokens.kind != LIST and tokens.text != "{":
+        first, (_, name, listed) = known.get(number), found.groups()
+        if listed is None:
+            if name is not None or self.tokens.starts("{") or self.tokens.starts('"'):
+                raise self.tokens.unexpected(f"the {noun}'s {content} in braces")
             if first is None:
-                raise tokens.fault(at, f"{noun} {number} is not described yet. Give its name and {content} here.")
+                message = f"{noun} {number} is not described yet. Give its name and {content} here."
+                raise self.tokens.fault(found.start(), message)
             return first, None
-        here = _Described(tokens.at, name, tokens.take(LIST, f"the {noun}'s {content} in braces"))
+        here = found.start(3), name, listed
         if first is None:
             known[number] = here
             return here, None
-        if name != first.name and name and first.name:
+        _, first_name, first_listed = first
+        if name != first_name and name and first_name:
             raise self._differs(first, here, f"{noun} {number} has another name")
-        return first, here if here.listed != first.listed else None
+        return first, here if listed != first_listed else None
 
     def _differs(self, first: _Described, again: _Described, difference: str) -> InputError:
         advice = "Describe it alike in both places, or give this one its own number."
-        return self.tokens.fault(again.at, f"{difference} on line {self.tokens.line(first.at)}. {advice}")
+        return self.tokens.fault(again[0], f"{difference} on line {self.tokens.line(first[0])}. {advice}")
 
     def _leaf(self, outcome: _Described | None, carried: tuple[Fraction, ...] | None) -> None:
         if carried or not outcome:
             self.builder.add_leaf(self._plus(carried, outcome) or (0,) * self.builder.seats)
             return
-        number = self.leaf_outcomes.get(outcome.listed)
+        _, _, listed = outcome
+        number = self.leaf_outcomes.get(listed)
         if number is None:
-            number = self.leaf_outcomes[outcome.listed] = self.builder.new_outcome(self._payoffs(outcome))
+            payoffs = plain_decimals(listed) or self._payoffs(outcome)
+            number = self.leaf_outcomes[listed] = self.builder.new_outcome(payoffs)
         self.builder.add_leaf_with(number)
 
     def _plus(self, carried: tuple[Fraction, ...] | None, outcome: _Described | None) -> tuple[Fraction, ...] | None:
@@ -187,7 +208,8 @@ class _Reader:
         return exact if carried is None else tuple(own + above for own, above in zip(exact, carried, strict=True))
 
     def _payoffs(self, outcome: _Described) -> list[Exact]:
-        return [self._number(item, "a payoff") for item in self.tokens.items(outcome.at, outcome.listed)]
+        at, _, listed = outcome
+        return [self._number(item, "a payoff") for item in self.tokens.items(at, listed)]
 
     def _menu(self, described: _Described, is_chance: bool) -> _Menu:
         at, _, listed = described

@@ -11,10 +11,21 @@ from distteam.errors import InputError
 
 Exact = int | Decimal | Fraction
 
-STRING, LIST, WORD, STRAY, END = range(1, 6)
 _STRING = r'"(?:[^"\\]++|\\.)*+"'
-# A whole list in braces is one token: most lists repeat, and are then never looked into again.
-_TOKEN = re.compile(rf'\s*+(?:({_STRING})|(\{{(?:[^"{{}}]++|{_STRING})*+\}})|([^\s"{{}}]++)|(.)|(\Z))', re.DOTALL)
+# A list in braces is matched whole: most lists repeat, and are then never looked into again.
+_LIST = rf'\{{(?:[^"{{}}]++|{_STRING})*+\}}'
+_COUNT = r'([0-9]{1,100}+)(?![^\s"{])'
+
+STRING = re.compile(rf"({_STRING})\s*", re.DOTALL)
+LIST = re.compile(rf"({_LIST})\s*", re.DOTALL)
+WORD = re.compile(r'([^\s"{}]+)\s*')
+COUNT = re.compile(rf"{_COUNT}\s*")
+# The kind of a node, and its name if that is in order.
+NODE = re.compile(rf'([cpt])(?![^\s"])\s*({_STRING})?\s*', re.DOTALL)
+# The number of an infoset or outcome, with or without its name and its list.
+REFERENCE = re.compile(rf"{_COUNT}\s*({_STRING})?\s*({_LIST})?\s*", re.DOTALL)
+
+_PLAIN_DECIMALS = re.compile(r"\{\s*+(?:-?+[0-9]{1,6}+(?:\.[0-9]++)?+(?:[\s,]++|(?=\})))++\}")
 _ITEM = re.compile(rf'{_STRING}|[^\s",]++', re.DOTALL)
 _ESCAPE = re.compile(r'\\(["\\])')
 _NUMBER = re.compile(r"[-+]?(?:(\d++)|(\d++/0*+[1-9]\d*+)|(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,3})?)", re.ASCII)
@@ -52,31 +63,27 @@ def parse_number(text: str) -> Exact | None:
     return int(text) if match[1] else Fraction(text) if match[2] else Decimal(text)
 
 
+def plain_decimals(listed: str) -> list[float] | None:
+    """The nearest floats, if a list holds only decimals below a million. Most do, and this is many times faster."""
+    return list(map(float, listed[1:-1].replace(",", " ").split())) if _PLAIN_DECIMALS.fullmatch(listed) else None
+
+
 class Tokens:
-    """A cursor. `kind`, `text` and `at` describe the token that comes next."""
+    """A cursor. `at` is the offset of the token that comes next."""
 
     def __init__(self, name: str, source: str) -> None:
         self.name, self.source = name, source
-        self._matches = _TOKEN.finditer(source)
-        self.kind, self.text, self.at = STRAY, "", 0
-        self.advance()
+        self.at = len(source) - len(source.lstrip())
 
-    def advance(self) -> str:
-        """Move on, and return the token passed."""
-        passed, match = self.text, next(self._matches)
-        self.kind = kind = match.lastindex or END
-        self.text, self.at = match[kind], match.start(kind)
-        return passed
-
-    def take(self, kind: int, expected: str) -> str:
-        if self.kind != kind:
+    def take(self, pattern: re.Pattern[str], expected: str) -> re.Match[str]:
+        match = pattern.match(self.source, self.at)
+        if match is None:
             raise self.unexpected(expected)
-        return self.advance()
+        self.at = match.end()
+        return match
 
-    def take_count(self, expected: str) -> int:
-        if not (self.text.isdecimal() and len(self.text) < _MAX_DIGITS):
-            raise self.unexpected(expected)
-        return int(self.advance())
+    def starts(self, text: str) -> bool:
+        return self.source.startswith(text, self.at)
 
     def items(self, at: int, listed: str) -> Iterator[re.Match[str]]:
         """The strings and words of the list that starts at this offset. Commas only separate."""
@@ -90,13 +97,16 @@ class Tokens:
         return InputError(f"{self.name}, line {self.line(at)}, column {column}: {message}")
 
     def unexpected(self, expected: str) -> InputError:
-        if self.kind == END:
+        if self.at == len(self.source):
             return self.fault(len(self.source.rstrip()), f"the file ends too early; expected {expected}.")
-        if self.text == '"':
+        for pattern in (WORD, STRING, LIST):
+            if found := pattern.match(self.source, self.at):
+                return self.misplaced(self.at, found[1], expected)
+        if self.starts('"'):
             return self.fault(self.at, "this string is never closed. Look for a missing quote here or above.")
-        if self.text == "{":
+        if self.starts("{"):
             return self.fault(self.at, "this list is never closed. Look for a missing } or quote in it.")
-        return self.misplaced(self.at, self.text, expected)
+        return self.misplaced(self.at, "}", expected)
 
     def misplaced(self, at: int, text: str, expected: str) -> InputError:
         advice = ""
