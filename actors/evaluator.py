@@ -1,0 +1,70 @@
+"""Evaluator actors: the first certifies drawn plans, and the others walk ranges of deals for it."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from distteam.actors.pool import Actor, gather
+from distteam.actors.worker import Drawn
+from distteam.control import SolverState
+from distteam.evaluation.certificate import Guarantee
+from distteam.evaluation.gains import gains_against
+from distteam.games.game import Game
+from distteam.kernels import Floats
+from distteam.runs.clock import Clock, paused_by_numba
+from distteam.sampling.evaluator import Evaluator
+from distteam.settings import Settings
+from distteam.strategy import Strategy
+from distteam.trees.sides import Contest, Side
+
+# Each range walks the whole public tree, so short ones cost more than they share.
+_LEAST_LEAVES, _LEAST_DEALS, _MOST_RANGES = 2_000_000, 32, 64
+
+
+class Verdict(NamedTuple):
+    guarantees: tuple[Guarantee, Guarantee]
+    state: SolverState  # what a new evaluator needs to go on from here
+    seconds: float
+
+
+def deal_ranges(game: Game) -> list[range]:
+    """They depend on the game alone, so that gains add up to the same bits however many evaluators share them."""
+    count = max(1, min(game.leaves // _LEAST_LEAVES, game.deals // _LEAST_DEALS, _MOST_RANGES))
+    return [range(*ends) for ends in pairwise(game.deals * part // count for part in range(count + 1))]
+
+
+class DealWalker:
+    def __init__(self, contest: Contest, settings: Settings) -> None:
+        self._contest = contest
+
+    def gains(self, side: int, strategy: Strategy, deals: range) -> Floats:
+        return gains_against(self._contest.sides[side], strategy, deals)
+
+
+class Certifier:
+    def __init__(self, contest: Contest, settings: Settings, state: SolverState, walkers: Sequence[Actor]) -> None:
+        self._walkers = walkers
+        self._evaluator = Evaluator(contest, settings, self.gains)
+        if state:
+            self._evaluator.restore(state)
+
+    def evaluate(self, drawn: Drawn, seconds: float) -> Verdict:
+        # The last bits of a BLAS sum depend on its number of threads.
+        with paused_by_numba(clock := Clock()), threadpool_limits(1, "blas"):
+            guarantees = self._evaluator.evaluate(drawn, seconds)
+        return Verdict(guarantees, self._evaluator.state(), clock.seconds)
+
+    def gains(self, side: Side, strategy: Strategy) -> Floats:
+        """Each evaluator walks one range at a time, so memory does not grow with the number of ranges."""
+        total, ranges, at_once = np.zeros(side.joints), deal_ranges(side.game), 1 + len(self._walkers)
+        for first in range(0, len(ranges), at_once):
+            own, *others = ranges[first : first + at_once]
+            shares = zip(self._walkers, others, strict=False)
+            replies = [walker.call("gains", int(side.sign < 0), strategy, deals) for walker, deals in shares]
+            total += gains_against(side, strategy, own)
+            for gains in gather(replies, None):  # The driver notices a walker that stalls.
+                total += gains
+        return total

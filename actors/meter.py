@@ -1,0 +1,61 @@
+"""Where a run's time, bytes and memory go, in all and node by node."""
+
+import time
+from collections import Counter
+
+from distteam.actors.pool import Member, Pool
+from distteam.actors.worker import Cost
+
+_WINDOW_SECONDS = 3.0
+
+
+class Meter:
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self.merging_seconds = 0.0
+        self._sampling_seconds = self._waiting_seconds = 0.0
+        self._most_rows_held = 0
+        self._rates: dict[str, float] = {}
+        self.open_window(0)
+
+    def count(self, worker: Member, trajectories: int, cost: Cost) -> None:
+        self._sampling_seconds += cost.seconds - cost.waiting_seconds
+        self._waiting_seconds += cost.waiting_seconds
+        self._most_rows_held = max(self._most_rows_held, cost.rows_held)
+        self._samples[worker.node] += trajectories
+        self._bytes_sent += cost.bytes_sent
+        self._bytes_read += cost.bytes_read
+
+    def figures(self, rounds: int) -> dict[str, float]:
+        figures: dict[str, float] = {"time/sampling": self._sampling_seconds, "time/merging": self.merging_seconds}
+        if not self._pool.nodes:
+            return figures
+        if time.monotonic() - self._opened >= _WINDOW_SECONDS or (not self._rates and rounds > self._first_round):
+            self._close_window(rounds)
+        workers: Counter[str | None] = Counter(worker.node for worker in self._pool.with_role("worker"))
+        memory: Counter[str | None] = Counter()
+        for member in self._pool.members:
+            memory[member.node] += member.memory
+        for node, alive in self._pool.nodes.items():
+            figures[f"nodes/{node}/alive"] = float(alive)
+            figures[f"nodes/{node}/workers"] = workers[node]
+            figures[f"nodes/{node}/memory"] = memory[node]
+        figures["time/exchanging"] = self._waiting_seconds
+        figures["table/most_rows_on_a_worker"] = self._most_rows_held
+        figures["memory/actors"] = memory.total()
+        figures["memory/largest_worker"] = max((w.memory for w in self._pool.with_role("worker")), default=0)
+        return figures | self._rates
+
+    def open_window(self, rounds: int) -> None:
+        self._opened, self._first_round = time.monotonic(), rounds
+        self._samples: Counter[str | None] = Counter()
+        self._bytes_sent = self._bytes_read = 0
+
+    def _close_window(self, rounds: int) -> None:
+        seconds = time.monotonic() - self._opened
+        for node in self._pool.nodes:
+            self._rates[f"nodes/{node}/samples_per_second"] = self._samples[node] / seconds
+        if (merged := rounds - self._first_round) > 0:
+            self._rates["network/bytes_per_round"] = (self._bytes_sent + self._bytes_read) / merged
+            self._rates["network/update_bytes_per_round"] = self._bytes_sent / merged
+        self.open_window(rounds)

@@ -1,0 +1,127 @@
+"""One range of keys of the regret table, readable as it stood after any recent round."""
+
+import threading
+import time
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from distteam.sampling.regrets import merge_round
+from distteam.sampling.rows import Keys, Rows, RowTable, join_rows
+from distteam.settings import Settings
+
+BASE = -1
+_PIECE_BYTES = 64_000_000
+# Changes outlive their use by so many rounds, so that a worker that sat idle need not copy the table again.
+_SPARE_ROUNDS = 4
+
+
+class MergeReport(NamedTuple):
+    rows: int
+    nbytes: int
+    seconds: float
+
+
+class Shard:
+    """Version v of the table is the table after v rounds.
+
+    `base` is the oldest version that anyone still reads. Each later round lies over it as a layer of the rows that the
+    round touched, so merging never disturbs a reader.
+    """
+
+    def __init__(self, settings: Settings, base_version: int, version: int) -> None:
+        self.base = RowTable()
+        self.base_version = base_version
+        self._settings = settings
+        self._version = version
+        self._layers = {round_: RowTable() for round_ in range(base_version, version)}
+        self._changes: dict[int, Rows] = {}
+        self._updates: dict[int, dict[int, Rows]] = {}
+        self._saving = np.zeros(0, np.uint64)
+        self._table_lock, self._mail_lock = threading.Lock(), threading.Lock()
+        # Load the kernels before the clock starts.
+        RowTable().put(merge_round(RowTable(), [self._rows_at(self._saving, version)], 0, settings))
+
+    def receive(self, round_: int, updates: Mapping[int, Rows], held: int | None) -> dict[int, Rows]:
+        """Take a worker's chunks, and spare it a second call by answering with the changes since the version held."""
+        with self._mail_lock:
+            if round_ >= self._version:
+                self._updates.setdefault(round_, {}).update(updates)  # A chunk that is run twice is the same twice.
+        return {} if held is None else self.changes(held)
+
+    def changes(self, since: int) -> dict[int, Rows]:
+        """The rows that each round from `since` on has changed, as far as they are still kept."""
+        with self._mail_lock:
+            return {round_: rows for round_, rows in self._changes.items() if round_ >= since}
+
+    def fetch(self, keys: Keys, version: int) -> Rows:
+        with self._table_lock:
+            return self._rows_at(keys, version)
+
+    def copy(self, version: int) -> list[Rows]:
+        """Every row, as batches to be put in order."""
+        with self._table_lock:
+            return [table.rows() for table in (self.base, *self._layers_below(version))]
+
+    def merge(self, chunks: int, oldest_read: int) -> MergeReport:
+        """Merge the next round, whose chunks have all come, and let go of the versions before `oldest_read`."""
+        started, round_ = time.perf_counter(), self._version
+        updates = [self._updates[round_][chunk] for chunk in range(chunks)]
+        keys = np.sort(np.concatenate([rows.keys for rows in updates]))
+        layer = RowTable()
+        layer.put(_visited(self.fetch(np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1])), round_)))
+        changed = merge_round(layer, updates, round_, self._settings)
+        with self._table_lock, self._mail_lock:
+            self._layers[round_], self._changes[round_] = layer, changed
+            self._version += 1
+            del self._updates[round_]
+            self._changes = {old: rows for old, rows in self._changes.items() if old >= oldest_read - _SPARE_ROUNDS}
+        with self._table_lock:
+            while self.base_version < oldest_read:
+                self.base.put(self._layers.pop(self.base_version).rows())
+                self.base_version += 1
+        return self.size()._replace(seconds=time.perf_counter() - started)
+
+    def size(self) -> MergeReport:
+        return MergeReport(len(self.base), self.base.nbytes, 0.0)
+
+    def list_pieces(self) -> list[tuple[int, int, int]]:
+        """Arguments for `piece` that cover the shard. They hold until the next merge."""
+        rows = max(1, _PIECE_BYTES * len(self.base) // self.base.nbytes)
+        starts = range(0, len(self.base), rows)
+        return [(BASE, start, start + rows) for start in starts] + [(round_, 0, 0) for round_ in self._layers]
+
+    def piece(self, layer: int, start: int, stop: int) -> Rows:
+        """Ask for the base's pieces in order."""
+        if layer != BASE:
+            return self._layers[layer].rows()
+        if start == 0:
+            # In the table's own order, pieces would pile up in the smaller table that loads them.
+            self._saving = self.base.keys()
+            self._saving.sort()
+        rows = self.base.get(self._saving[start:stop].copy())
+        if stop >= len(self._saving):
+            self._saving = np.zeros(0, np.uint64)
+        return rows
+
+    def load(self, layer: int, rows: Rows) -> None:
+        (self.base if layer == BASE else self._layers[layer]).put(rows)
+
+    def _layers_below(self, version: int) -> list[RowTable]:
+        if not self.base_version <= version <= self._version:
+            raise LookupError(f"Version {version} is not among {self.base_version} to {self._version}.")
+        return [self._layers[round_] for round_ in range(self.base_version, version)]
+
+    def _rows_at(self, keys: Keys, version: int) -> Rows:
+        found = []
+        for layer in reversed(self._layers_below(version)):
+            rows = layer.get(keys)
+            found.append(_visited(rows))
+            keys = keys[np.diff(rows.first) == 0]
+        return join_rows([*found, self.base.get(keys)])
+
+
+def _visited(rows: Rows) -> Rows:
+    kept = np.flatnonzero(np.diff(rows.first))
+    return Rows(rows.keys[kept], np.append(rows.first[kept], rows.first[-1]), rows.values)

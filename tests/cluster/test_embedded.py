@@ -1,0 +1,109 @@
+"""Runs on the private Ray node, from a user's script."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from ray_hosts import namespaces_available, wait_until, with_role
+from ray_runs import Driver, job, running, without_ray
+
+import distteam
+
+SAMPLES = 2_000_000
+
+
+def test_killed_actors_change_nothing_and_no_process_is_left(tmp_path):
+    expected = without_ray(SAMPLES)
+    options = {**job(SAMPLES), "workers": 2, "checkpoint_every": 1, "cluster": {"shards": 2}}
+    with Driver(tmp_path, "solve", options) as driver:
+        for role, note in (("worker", "a worker"), ("evaluator", "an evaluator"), ("shard", "a shard")):
+            driver.wait_for_samples(driver.figures["samples"] + 1)
+            seen = driver.descendants()
+            with_role(seen, role)[0].kill()
+            driver.wait_for_note(f"Lost {note}")
+        seen += driver.descendants()
+        assert driver.finish() == expected
+    assert not running(seen)
+
+
+def test_a_run_survives_ctrl_c_and_then_kill_9(tmp_path):
+    expected = without_ray(SAMPLES)
+    with Driver(tmp_path, "solve", {**job(SAMPLES), "workers": 1}) as driver:
+        driver.wait_for_samples(SAMPLES // 10)
+        os.killpg(driver.process.pid, signal.SIGINT)
+        driver.process.wait(60)
+    interrupted = distteam.load(driver.run)
+    assert interrupted.stopped == "interrupted"
+    assert interrupted.samples >= SAMPLES // 10
+
+    with Driver(tmp_path, "resume", {"workers": 2, "checkpoint_every": 0.5}) as driver:
+        driver.wait_for_samples(interrupted.samples + SAMPLES // 5)
+        seen = driver.descendants()
+        folder = Path(seen[0].cwd())
+        assert (folder / "ray_bootstrap_config.yaml").exists()
+    wait_until(lambda: not running(seen) and not folder.exists(), 30)
+
+    with Driver(tmp_path, "resume", {"workers": 0}) as driver:
+        assert driver.finish() == expected
+
+
+@pytest.mark.parametrize("address", ["nonsense", "127.0.0.1", "127.0.0.1:99999", "ray://127.0.0.1:10001", "local"])
+def test_a_malformed_address_gets_one_message(cli, address):
+    done = cli("solve", "3K4", "--method", "mccfr", "--address", address)
+    assert done.code == 2
+    assert "HOST:PORT" in done.err
+
+
+def test_an_address_where_nothing_listens_gets_one_message(cli):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        done = cli("solve", "3K4", "--method", "mccfr", "--address", f"127.0.0.1:{reserved.getsockname()[1]}")
+    assert done.code == 2
+    assert "No Ray cluster answers" in done.err
+
+
+@pytest.mark.slow
+def test_a_stalled_worker_times_out(tmp_path):
+    expected = without_ray(SAMPLES)
+    with Driver(tmp_path, "solve", {**job(SAMPLES), "workers": 2, "cluster": {"timeout": 5}}) as driver:
+        driver.wait_for_samples(1)
+        stalled = with_role(driver.descendants(), "worker")[0]
+        stalled.suspend()
+        driver.wait_for_note("no answer in 5 s")
+        assert driver.finish() == expected
+    assert not running([stalled])
+
+
+@pytest.mark.slow
+def test_a_ray_that_the_caller_runs_is_used_and_left_running():
+    script = """
+import ray, distteam
+from distteam.actors.connection import connected
+
+with connected(None, 2):
+    mine = ray.put("mine")
+    assert distteam.solve("3K4", method="mccfr", samples=5000, workers=1).lower is not None
+    assert ray.get(mine) == "mine"
+    assert not any(actor["State"] == "ALIVE" for actor in ray._private.state.actors().values())
+assert distteam.solve("3K4", method="mccfr", samples=5000, workers=1).lower is not None
+assert not ray.is_initialized()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=600)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not namespaces_available() or not shutil.which("strace"), reason="needs root, iproute2 and strace")
+def test_nothing_is_sent_beyond_loopback(tmp_path):
+    trace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=connect,sendto,sendmsg,sendmmsg", "-o", "trace"]
+    cut_off = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
+    with Driver(tmp_path, "solve", {**job(SAMPLES), "workers": 2}, prefix=[*cut_off, *trace]) as driver:
+        driver.finish()
+    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', Path("trace").read_text()))
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}

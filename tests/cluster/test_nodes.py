@@ -1,0 +1,88 @@
+"""Runs on three Ray nodes in network namespaces. Only the head can see the run folder."""
+
+import subprocess
+import sys
+import time
+from functools import partial
+
+import pytest
+from ray_hosts import Hosts, namespaces_available, with_role
+from ray_runs import Driver, job, without_ray
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not namespaces_available(), reason="needs root and iproute2")]
+
+SAMPLES = 3_000_000
+
+
+@pytest.fixture
+def hosts():
+    without_ray(SAMPLES)
+    with Hosts() as hosts:
+        for host in (1, 2, 3):
+            hosts.start_ray(host)
+        yield hosts
+
+
+def drive(hosts, command="solve", name="first", **options):
+    options = {**(job(SAMPLES) if command == "solve" else {}), "checkpoint_every": 1, **options}
+    return Driver(hosts.private / name, command, {"address": hosts.address, **options}, partial(hosts.popen, 1))
+
+
+def test_three_nodes_give_the_strategy_of_one_process(hosts):
+    with drive(hosts) as driver:
+        driver.wait_for(lambda: all(driver.figures.get(f"nodes/10.77.0.{n}/samples_per_second") for n in (1, 2, 3)))
+        for host in (1, 2, 3):
+            assert len(with_role(hosts.processes(host), "worker")) == 1
+            assert len(with_role(hosts.processes(host), "shard")) == 1
+        assert driver.finish() == without_ray(SAMPLES)
+
+
+def test_killed_actors_change_nothing_when_workers_fetch_their_rows(hosts):
+    with drive(hosts, **job(SAMPLES // 10), cluster={"cache": 1000, "evaluators": 2}) as driver:
+        for role, note in (("worker", "a worker"), ("evaluator", "an evaluator"), ("shard", "a shard")):
+            driver.wait_for_samples(driver.figures["samples"] + 1)
+            with_role(hosts.processes(2) + hosts.processes(3), role)[0].kill()
+            driver.wait_for_note(f"Lost {note}")
+        assert driver.finish() == without_ray(SAMPLES // 10)
+
+
+def test_a_node_may_vanish_and_another_join(hosts):
+    with drive(hosts, cluster={"timeout": 10}) as driver:
+        driver.wait_for_samples(SAMPLES // 20)
+        hosts.kill(3)
+        hosts.start_ray(4)
+        driver.wait_for(lambda: driver.figures.get("nodes/10.77.0.4/samples_per_second"))
+        assert driver.finish() == without_ray(SAMPLES)
+        assert "Lost a shard" in driver.notes
+
+
+@pytest.mark.parametrize(("timeout", "outlasts_timeout"), [(60, False), (5, True)])
+def test_a_partition_that_heals_changes_nothing(hosts, timeout, outlasts_timeout):
+    with drive(hosts, cluster={"timeout": timeout}) as driver:
+        driver.wait_for_samples(SAMPLES // 20)
+        hosts.cut_off(2)
+        time.sleep(10)
+        assert driver.process.poll() is None
+        hosts.reconnect(2)
+        assert driver.finish() == without_ray(SAMPLES)
+        assert ("Lost" in driver.notes) == outlasts_timeout
+
+
+def test_a_killed_driver_resumes_with_other_workers_and_shards(hosts):
+    with drive(hosts) as driver:
+        driver.wait_for_samples(SAMPLES // 3)
+    with drive(hosts, "resume", workers=2, cluster={"shards": 2}) as driver:
+        driver.wait_for_samples(1)
+        assert driver.figures["samples"] > SAMPLES // 10
+        assert driver.finish() == without_ray(SAMPLES)
+
+
+def test_a_client_without_the_token_cannot_join():
+    with Hosts() as hosts:
+        hosts.start_ray(1)
+        solve = [sys.executable, "-m", "distteam", "solve", "3K4", "--method=mccfr", "--samples=1000", "--quiet"]
+        for token, code in ((None, 2), ("another", 2), (True, 0)):
+            client = hosts.popen(1, [*solve, "--address", hosts.address], token, stderr=subprocess.PIPE, text=True)
+            message = client.communicate(timeout=300)[1]
+            assert client.returncode == code, message
+            assert ("needs its token" in message) == (code == 2)

@@ -1,0 +1,206 @@
+"""The training loop without Ray: shards, caches, lost work and resuming never change a bit of the result."""
+
+import random
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from distteam.sampling.evaluator import Evaluator
+from distteam.sampling.schedule import Schedule
+
+from distteam.actors import evaluator, shard
+from distteam.actors.pool import ClusterError, LocalPool
+from distteam.actors.training import Training, solve_mccfr
+from distteam.control import Control
+from distteam.errors import InputError
+from distteam.evaluation.gains import gains_against
+from distteam.games.names import load_game
+from distteam.sampling.regrets import merge_round
+from distteam.sampling.rows import RowTable, WholeTable
+from distteam.sampling.sampler import Sampler
+from distteam.settings import Settings
+from distteam.strategy import Strategy
+from distteam.trees.sides import Contest
+
+SMALL = {"game": "3K4", "tree": "tpi", "samples": 12_345, "workers": 0, "sampling": {"chunk_size": 100, "plans": 20}}
+
+
+class Recorder(Control):
+    """Checkpoints every few steps, in memory, and is interrupted at the given checkpoint."""
+
+    def __init__(self, interrupt_at=None, **changes):
+        settings = Settings(**{**SMALL, **changes})
+        super().__init__(Contest(load_game(settings.game)), settings)
+        self.offers, self.notes, self.figures = [], [], {}
+        self.steps, self.checkpoints, self.interrupt_at = 0, 0, interrupt_at
+
+    def offer(self, side, guarantee):
+        super().offer(side, guarantee)
+        self.offers.append(fingerprint(guarantee))
+
+    def note(self, text):
+        self.notes.append(text)
+
+    def report(self, figures):
+        self.figures = figures
+
+    @property
+    def checkpoint_due(self):
+        self.steps += 1
+        return self.steps % 7 == 0
+
+    def checkpoint(self, state):
+        self.saved_state = {key: np.array(state[key]) for key in state}
+        self.checkpoints += 1
+        if self.checkpoints == self.interrupt_at:
+            self.stop("interrupted")
+
+
+class UnreliablePool(LocalPool):
+    """Members answer in any order, and now and then one is lost just before or after doing its work."""
+
+    calls_in_flight = 2
+
+    def __init__(self, control, seed, risks):
+        super().__init__(control.contest, control.settings)
+        self.random, self.risks = random.Random(seed), risks
+
+    def poll(self, seconds):
+        if not self._calls:
+            return
+        call = self.random.choice(self._calls)
+        self._calls.remove(call)
+        member, on_reply, method, arguments = call
+        if member not in self.members:
+            return
+        lost = self.random.random() < self.risks.get(member.role, 0)
+        reply = member.actor.call(method, *arguments) if not lost or self.random.random() < 0.5 else None
+        if lost:
+            self.lose(member, "unplugged")
+        else:
+            on_reply(reply.result())
+
+
+def fingerprint(guarantee):
+    strategy = guarantee.strategy
+    return guarantee.value, strategy.weights.tobytes(), strategy.plans.toarray().tobytes()
+
+
+def train(control, pool):
+    training = Training(control, pool)
+    training.start()
+    training.run()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _short_waits():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("distteam.actors.crew._REHIRE_SECONDS", 0.0)
+        patch.setattr("distteam.sampling.schedule.FIRST_EVALUATION", 500)
+        patch.setattr("distteam.sampling.schedule.SMALLEST_CHUNK", 50)
+        yield
+
+
+def offers_by_definition(**changes):
+    """What the loop must compute, from a full copy of the table after every round."""
+    control = Recorder(**changes)
+    contest, settings = control.contest, control.settings
+    schedule, sampler, judge = Schedule(settings), Sampler(contest, settings), Evaluator(contest, settings)
+    tables, left, offers = [RowTable()], settings.samples, []
+    while left:
+        number, updates = len(tables) - 1, []
+        for chunk, size in enumerate(schedule.chunk_sizes(number)):
+            if size := min(size, left):
+                updates.append(sampler.sample(WholeTable(tables[max(0, number - schedule.lag)]), number, chunk, size))
+                left -= size
+        tables.append(RowTable())
+        tables[-1].put(tables[-2].rows())
+        merge_round(tables[-1], updates, number, settings)
+        if schedule.evaluation_after(number + 1, contest.game) or not left:
+            offers += map(fingerprint, judge.evaluate(sampler.draw(WholeTable(tables[-1]), number + 1)))
+    assert len(offers) >= 6
+    return offers
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return offers_by_definition()
+
+
+@pytest.mark.parametrize("tree", ["tpi", "mpta"])
+@pytest.mark.parametrize("cluster", [{}, {"shards": 3}, {"shards": 2, "cache": 1000}, {"shards": 2, "cache": 20_000}])
+def test_shards_and_caches_give_the_result_by_definition(tree, cluster):
+    control = Recorder(tree=tree, cluster=cluster)
+    solve_mccfr(control)
+    assert control.offers == offers_by_definition(tree=tree)
+    assert (control.stopped, control.samples) == ("samples", SMALL["samples"])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_lost_workers_shards_and_evaluators_change_nothing(seed, expected):
+    cluster = {"shards": 2 + seed % 2, "cache": 1000 if seed % 3 == 0 else 10**8}
+    control = Recorder(workers=1 + seed % 5, cluster=cluster)
+    train(control, UnreliablePool(control, seed, {"worker": 0.04, "shard": 0.03, "evaluator": 0.15}))
+    assert control.notes
+    assert control.offers == expected
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_resuming_with_other_workers_and_shards_changes_nothing(seed, expected, monkeypatch):
+    monkeypatch.setattr(shard, "_PIECE_BYTES", 2000)
+    chance, offers, state, sittings, stopped = random.Random(seed), [], {}, 0, "interrupted"
+    while stopped == "interrupted":
+        shards = chance.randint(1, 4)
+        control = Recorder(chance.randint(1, 3), workers=chance.randint(1, 4), cluster={"shards": shards})
+        control.saved_state = state
+        train(control, UnreliablePool(control, seed, {}))
+        offers, state, sittings, stopped = offers + control.offers, control.saved_state, sittings + 1, control.stopped
+    assert sittings > 2
+    assert offers == expected
+
+
+@pytest.mark.parametrize("role", ["worker", "shard", "evaluator"])
+def test_work_that_always_kills_its_process_ends_the_run(role):
+    control = Recorder(cluster={"shards": 2})
+    with pytest.raises(ClusterError, match=f"{role}.*unplugged"):
+        train(control, UnreliablePool(control, 0, {role: 1.0}))
+
+
+def test_a_run_that_is_out_of_time_evaluates_its_last_table():
+    class Hurried(Recorder):
+        @property
+        def seconds(self):
+            return self.samples / 1000
+
+    control = Hurried(samples=None, time=5)
+    solve_mccfr(control)
+    assert control.stopped == "time"
+    assert 2500 <= control.samples <= 5400
+    assert control.saved_state["mccfr/evaluations/done"] == control.figures["solver/iterations"]
+
+
+def test_gains_are_the_same_for_any_number_of_evaluators(monkeypatch):
+    monkeypatch.setattr(evaluator, "_LEAST_LEAVES", 1)
+    monkeypatch.setattr(evaluator, "_LEAST_DEALS", 5)
+    control = Recorder()
+    contest, pool = control.contest, LocalPool(control.contest, control.settings)
+    assert [len(deals) for deals in evaluator.deal_ranges(contest.game)] == [6, 6, 6, 6]
+    uniform, totals = Strategy.uniform(contest.game), []
+    for count in (0, 1, 2, 5):
+        walkers = [pool.hire("evaluator", None, evaluator.DealWalker).actor for _ in range(count)]
+        totals.append(evaluator.Certifier(contest, control.settings, {}, walkers).gains(contest.team, uniform))
+    assert all(np.array_equal(total, totals[0]) for total in totals)
+    assert totals[0] == pytest.approx(gains_against(contest.team, uniform))
+
+
+def test_no_workers_and_an_address_contradict_each_other():
+    with pytest.raises(InputError, match="--address"):
+        solve_mccfr(Recorder(address="auto"))
+
+
+def test_ray_is_not_imported_without_workers():
+    script = "import distteam, sys; distteam.solve('3K4', method='mccfr', samples=100, workers=0); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "distteam.actors.training" in modules
+    assert "ray" not in modules

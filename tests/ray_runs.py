@@ -1,0 +1,104 @@
+"""Runs driven by a user's script in another process, so that tests can watch them and pull things away."""
+
+import json
+import subprocess
+import sys
+from contextlib import suppress
+from functools import cache
+
+import psutil
+from ray_hosts import wait_until
+
+import distteam
+
+# Like many a user's script, it has no __main__ guard, and lies beside an actors.py of its own.
+SCRIPT = """
+import json, os, signal, sys
+import actors, distteam
+
+def show(progress):
+    with open(sys.argv[1], "a") as log:
+        print(json.dumps({"samples": progress.samples, **progress.figures}), file=log)
+
+before = dict(os.environ), signal.getsignal(signal.SIGTERM), sys.excepthook
+getattr(distteam, sys.argv[2])(progress=show, verbose=True, **json.loads(sys.argv[3]))
+assert before == (dict(os.environ), signal.getsignal(signal.SIGTERM), sys.excepthook)
+assert actors.MINE
+"""
+
+
+def job(samples):
+    sampling = {"chunk_size": 2000, "plans": 30}
+    return {"game": "3K6", "method": "mccfr", "tree": "tpi", "seed": 7, "samples": samples, "sampling": sampling}
+
+
+def fingerprint(result):
+    strategies = result.strategy, result.opponent_strategy
+    arrays = [array.tobytes() for strategy in strategies for array in (strategy.weights, strategy.plans.toarray())]
+    return result.samples, result.lower, result.upper, arrays
+
+
+@cache
+def without_ray(samples):
+    return fingerprint(distteam.solve(**job(samples), workers=0))
+
+
+class Driver:
+    """Calls distteam.solve or distteam.resume, with `folder / "run"` as the run."""
+
+    def __init__(self, folder, command, options, popen=subprocess.Popen, prefix=()):
+        folder.mkdir(exist_ok=True)
+        (folder / "actors.py").write_text("MINE = True\n")
+        (folder / "mine.py").write_text(SCRIPT)
+        self.run, self._log, self._out, self._err = (folder / name for name in ("run", "log", "out", "err"))
+        self._log.write_text("")
+        options = json.dumps({"out" if command == "solve" else "run": str(self.run), **options})
+        with self._out.open("w") as out, self._err.open("w") as err:
+            words = [*prefix, sys.executable, folder / "mine.py", self._log, command, options]
+            self.process = popen(words, stdout=out, stderr=err, start_new_session=True)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    @property
+    def notes(self):
+        return self._err.read_text()
+
+    @property
+    def figures(self):
+        whole_lines = self._log.read_text().split("\n")[:-1]
+        return json.loads(whole_lines[-1]) if whole_lines else {"samples": 0}
+
+    def wait_for(self, condition):
+        def met():
+            assert self.process.poll() is None, f"The run ended early.\n{self.notes}"
+            return condition()
+
+        return wait_until(met, 300)
+
+    def wait_for_samples(self, samples):
+        self.wait_for(lambda: self.figures["samples"] >= samples)
+
+    def wait_for_note(self, text):
+        self.wait_for(lambda: text in self.notes)
+
+    def descendants(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def finish(self):
+        assert self.process.wait(600) == 0, self.notes
+        assert self._out.read_text() == ""
+        return fingerprint(distteam.load(self.run))
+
+
+def running(processes):
+    alive = []
+    for process in processes:
+        with suppress(psutil.Error):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                alive.append(process)
+    return alive
