@@ -9,8 +9,8 @@ from typing import Any
 from distteam.control import Control
 from distteam.errors import InputError
 from distteam.evaluation.certificate import Certificate
-from distteam.games.game import Game
-from distteam.games.names import load_game
+from distteam.games.discovered import DiscoveredGame, no_tree
+from distteam.games.names import find_game, load_game
 from distteam.runs.clock import announcing_compilation
 from distteam.runs.config import make_settings
 from distteam.runs.display import Display, open_display
@@ -21,6 +21,7 @@ from distteam.runs.result import Result
 from distteam.runs.signals import Interrupted
 from distteam.runs.sitting import Callback, Sitting
 from distteam.runs.store import RunStore
+from distteam.sampling.direct import game_to_solve, restore_rules, solve_direct
 from distteam.settings import Settings
 from distteam.trees.sides import Contest
 
@@ -47,17 +48,15 @@ def solve(
     """
     with _showing(verbose) as display, ExitStack() as stack:
         earlier = start if start is None or isinstance(start, Result) else _load(start, display)
-        if not (game is None or isinstance(game, str | os.PathLike)):
-            game = load_game(game)
-        name = game.name if isinstance(game, Game) else game and os.fspath(game)
-        base = earlier and {"game": earlier.settings.game, "opponents": earlier.contest.opponent_numbers}
+        name = None if game is None else os.fspath(game) if isinstance(game, str | os.PathLike) else find_game(game)[1]
+        base = {"game": earlier.settings.game, "opponents": earlier.contest.opponent_numbers} if earlier else {}
         chosen = make_settings({"game": name, **settings}, config, base)
         if out is not None and not callable(out):
             require_vacant(out, overwrite)
         if earlier:
             first = replace(_blank(_same_contest(earlier, chosen), chosen), certificate=earlier.certificate)
         else:
-            contest = Contest(game if isinstance(game, Game) else load_game(chosen.game), chosen.opponents)
+            contest = Contest(game_to_solve(chosen.game if game is None else game, chosen), chosen.opponents)
             first = _blank(contest, chosen)
         store = None
         if out is not None:
@@ -69,17 +68,22 @@ def solve(
 def resume(
     run: PathName,
     *,
+    game: Any = None,
     config: PathName | None = None,
     progress: Callback | None = None,
     verbose: bool = False,
     **settings: Any,
 ) -> Result:
-    """Go on from a run's last checkpoint. `samples` counts the whole run, and `time` this sitting."""
+    """Go on from a run's last checkpoint. `samples` counts the whole run, and `time` this sitting.
+
+    `game` is needed only if it was too large to enumerate: a run folder holds no code.
+    """
     folder = find_run(run)
     with _showing(verbose) as display, locked(folder):
         store = RunStore.open(folder, display.warn, with_state=True)
         last = store.latest.result if store.latest else _blank(store.contest, store.settings)
         chosen = resumed_settings(last, settings, config)
+        restore_rules(last.contest.game, game)
         if last.settings.address and not chosen.address:
             display.warn(f"This run used the cluster at {last.settings.address}. Give --address to use one again.")
         return _sit(replace(last, settings=chosen), store, display, progress)
@@ -96,8 +100,14 @@ def evaluate(run: PathName | Result, *, verbose: bool = False) -> Result:
 
     with _showing(verbose) as display:
         saved = run if isinstance(run, Result) else _load(run, display)
+        if isinstance(saved.contest.game, DiscoveredGame):
+            raise no_tree(saved.settings.game)
         held = [(side, saved.certificate.of(side)) for side in saved.contest.sides]
         team, opponents = (certify(side, old.strategy, saved.settings, old.witness or None) for side, old in held)
+        for name, (side, old), new in zip(("lower", "upper"), held, (team, opponents), strict=True):
+            slack = 1e-6 * side.contest.payoff_span
+            if old.value is not None and (new.value is None or side.sign * (old.value - new.value) > slack):
+                display.warn(f"The run saved {name} = {old.value:.9g}, which is tighter than could be proved again.")
         return replace(saved, certificate=Certificate(team, opponents, saved.certificate.estimate))
 
 
@@ -129,10 +139,11 @@ def _same_contest(earlier: Result, settings: Settings) -> Contest:
 
 
 def _sit(start: Result, store: RunStore | None, display: Display, progress: Callback | None) -> Result:
-    method = _method(start.settings)
+    method = solve_direct if isinstance(start.contest.game, DiscoveredGame) else _method(start.settings)
     team, opponents = (", ".join(str(seat + 1) for seat in side.seats) for side in start.contest.sides)
     display.note(
-        f"{start.settings.game}: team {team} against {opponents}." + (f" Run: {store.folder}" if store else "")
+        f"{start.settings.game}: team {team} against {opponents or 'nobody'}."
+        + (f" Run: {store.folder}" if store else "")
     )
     for note in start.contest.game.notes:
         display.note(note)

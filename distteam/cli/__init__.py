@@ -3,17 +3,18 @@
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
 
 from distteam import __version__
-from distteam.cli import solving
+from distteam.cli import info, reading, solving
 from distteam.cli.output import say
 from distteam.errors import InputError, nearest
 
-COMMAND_MODULES = (solving,)
+COMMAND_MODULES = (solving, info, reading)
 
 
 def main() -> None:
@@ -29,7 +30,9 @@ def run(arguments: Sequence[str]) -> int:
     try:
         if arguments and not arguments[0].startswith("-") and arguments[0] not in command.commands:
             raise InputError(f"There is no command {arguments[0]}. {nearest(arguments[0], command.commands)}")
-        code = command.main(list(arguments) or ["--help"], "distteam", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say(str(message))
+            code = command.main(list(arguments) or ["--help"], "distteam", standalone_mode=False)
         sys.stdout.flush()
     except typer.TyperException as error:
         return _fail(_usage_fault(error), 2)

@@ -84,6 +84,9 @@ def resume(
     memory: options.Memory = None,
     checkpoint_every: options.CheckpointEvery = None,
     config: options.Config = None,
+    game: Annotated[
+        str | None, typer.Option(metavar="FILE.py:Class", help="The rules of a game too large to enumerate.")
+    ] = None,
     quiet: options.Quiet = False,
     as_json: options.AsJson = False,
 ) -> None:
@@ -93,6 +96,7 @@ def resume(
     _answer(
         lambda: api.resume(
             run,
+            game=game,
             gap=gap,
             time=time,
             samples=samples,

@@ -13,11 +13,12 @@ from distteam.control import SolverState
 from distteam.evaluation.certificate import Certificate, Estimate, Guarantee
 from distteam.runs.config import saved_settings
 from distteam.runs.files import read_arrays, read_record, verify, write_arrays, write_record
+from distteam.runs.folder import MANIFEST
 from distteam.runs.result import Point, Result, plain
+from distteam.sampling.direct import saved_contest
 from distteam.strategy import Strategy
 from distteam.trees.sides import Contest
 
-MANIFEST = "checkpoint.json"
 # Small arrays share a file up to this size; a larger one has a file to itself.
 PIECE_BYTES = 1 << 25
 
@@ -103,6 +104,7 @@ def read_checkpoint(folder: Path, contest: Contest) -> Checkpoint:
     strategies = folder / manifest["strategies"]["file"]
     verify(strategies, manifest["strategies"]["sha256"])
     arrays = read_arrays(strategies)
+    contest = saved_contest(contest, _under("team/witness/", arrays))
     team, opponents = (
         _guarantee_from(_under(f"{side.name}/", arrays), contest.game.sequences, **manifest[side.name])
         for side in contest.sides

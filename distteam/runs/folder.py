@@ -18,6 +18,7 @@ PathName = str | os.PathLike[str]
 RECORD = "run.json"
 GAME = "game.safetensors"
 CHECKPOINTS = "checkpoints"
+MANIFEST = "checkpoint.json"
 STATUS = "status.json"
 EVENTS = "tensorboard"
 _CONTENTS = (GAME, CHECKPOINTS, STATUS, EVENTS, RECORD)
@@ -37,6 +38,12 @@ def find_run(run: PathName) -> Path:
     problem = f"{folder} is not a run folder." if exists else f"There is no run at {folder}."
     advice = nearest(str(folder), others[-20:] if exists else others) if others else "`distteam solve` makes one."
     raise InputError(f"{problem} {advice}")
+
+
+def checkpoint_folders(folder: Path) -> list[Path]:
+    """Newest first. One that is still being written has another name."""
+    found = (path for path in folder.glob(f"{CHECKPOINTS}/*") if path.name.isdecimal())
+    return sorted(found, key=lambda path: -int(path.name))
 
 
 def fresh_folder(game: str) -> Path:
@@ -118,7 +125,7 @@ def claimed(out: PathName, overwrite: bool = False) -> Iterator[Path]:
         try:
             yield folder
         except BaseException:
-            if not any(folder.glob(f"{CHECKPOINTS}/*[0-9]")):
+            if not checkpoint_folders(folder):
                 _undo_claim(folder, existed)
             raise
         finally:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from distteam.errors import InputError
+from distteam.games.discovered import DiscoveredGame
 from distteam.runs.config import make_settings
 from distteam.runs.folder import PathName
 from distteam.runs.result import Result
@@ -21,6 +22,9 @@ CHANGEABLE = (*LIMITS, "workers", "address", "memory", "checkpoint_every", "clus
 
 
 def with_default_limits(settings: Settings, contest: Contest) -> Settings:
+    if isinstance(contest.game, DiscoveredGame):  # No gap is ever known.
+        unlimited = settings.time is None and settings.samples is None
+        return settings.model_copy(update={"gap": None} | ({"time": DEFAULT_SAMPLING_SECONDS} if unlimited else {}))
     if settings.gap is not None or settings.time is not None:
         return settings
     if settings.samples is not None:

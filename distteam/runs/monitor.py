@@ -1,11 +1,9 @@
 """A thread that watches a run, so that the display and the memory budget do not wait for the solver."""
 
-import json
 import threading
 import time
 from collections import deque
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
 import psutil
@@ -15,10 +13,10 @@ from distteam.errors import InputError
 from distteam.memory import format_bytes, free_bytes
 from distteam.runs.display import Display
 from distteam.runs.events import EventLog
-from distteam.runs.files import replacing
-from distteam.runs.folder import EVENTS, STATUS
+from distteam.runs.folder import EVENTS
 from distteam.runs.progress import ACTOR_MEMORY, Progress
 from distteam.runs.result import plain
+from distteam.runs.status import write_status
 
 TICK_SECONDS = 0.25
 RATE_SECONDS = 10.0
@@ -31,7 +29,7 @@ class Monitor:
         self.figures: dict[str, float] = {}
         self._control, self._display, self._folder = control, display, folder
         self._earlier_seconds = earlier_seconds
-        self._events = folder and EventLog(folder / EVENTS, control.contest, control.settings)
+        self._events = EventLog(folder / EVENTS, control.contest, control.settings) if folder else None
         self._counts = deque([(0.0, control.samples)])
         self._next_record = 0.0
         self._closing = threading.Event()
@@ -102,10 +100,9 @@ class Monitor:
     def _record(self, progress: Progress, stopped: str | None) -> None:
         if self._folder is None or self._events is None:
             return
-        status = {"updated": time.time(), "stopped": stopped, "progress": asdict(progress)}
         # Monitoring never ends a run: on a full disk, it is the checkpoint that tells the user.
-        with suppress(OSError, InputError), replacing(self._folder / STATUS, durable=False) as file:
-            file.write(json.dumps(status, indent=1).encode())
+        with suppress(OSError, InputError):
+            write_status(self._folder, progress, stopped)
         if stopped or self._control.seconds > 1:
             with suppress(OSError):
                 self._events.add(progress, self._control.certificate, final=stopped is not None)

@@ -29,11 +29,14 @@ class Progress:
         lower, upper = format_bounds(self.lower, self.upper)
         facts = {"time": format_duration(self.seconds), "lower": lower, "upper": upper, "gap": format_gap(self.gap)}
         if self.samples:
-            facts |= {"samples": format_count(self.samples), "samples/s": format_count(self.samples_per_second)}
+            facts["samples"] = format_count(self.samples)
+        if self.samples_per_second:
+            facts["samples/s"] = format_count(self.samples_per_second)
         for label, name in (("rows", ROWS), ("iterations", ITERATIONS)):
             if name in self.figures:
                 facts[label] = format_count(self.figures[name])
-        facts["memory"] = format_bytes(self.memory)
+        if self.memory:
+            facts["memory"] = format_bytes(self.memory)
         if self.seconds_left is not None:
             facts["time left"] = format_duration(self.seconds_left)
         return facts

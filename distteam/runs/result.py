@@ -2,9 +2,8 @@
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
-from distteam.errors import InputError, nearest
 from distteam.evaluation.certificate import Certificate
 from distteam.runs.folder import PathName, claimed
 from distteam.settings import Settings
@@ -63,14 +62,17 @@ class Result:
 
         return Agent(self, seat, seed, **options)
 
-    def openspiel_policies(self, side: Literal["team", "opponents"] = "team") -> list[tuple[float, Any]]:
-        """For a game from OpenSpiel: the weight and the `TabularPolicy` of each of a side's plans."""
-        from distteam.games.openspiel import openspiel_policies
+    def openspiel_policies(self, game: Any = None) -> list[tuple[float, Any]]:
+        """For a game from OpenSpiel: weights and `TabularPolicy` objects, each covering all players.
 
-        sides = {each.name: each for each in self.contest.sides}
-        if side not in sides:
-            raise InputError(f"There is no side {side!r}. {nearest(side, sides)}")
-        return openspiel_policies(self.contest.game, self.certificate.of(sides[side]).strategy, sides[side].seats)
+        Pass the OpenSpiel `game` if it cannot be loaded again from its name.
+        """
+        from distteam.games.openspiel import rules_of
+
+        rules = rules_of(self.contest.game, game)  # It says so if OpenSpiel is missing, so it comes first.
+        from distteam.runs.openspiel_policies import openspiel_policies
+
+        return openspiel_policies(self.contest, self.certificate, rules)
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

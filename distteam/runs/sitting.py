@@ -7,7 +7,7 @@ from dataclasses import replace
 from signal import SIGINT
 
 from distteam.control import Control, SolverState
-from distteam.errors import InputError, TooLargeError
+from distteam.errors import TooLargeError
 from distteam.evaluation.certificate import Guarantee
 from distteam.memory import budget
 from distteam.runs.clock import Clock, paused_by_numba
@@ -34,7 +34,7 @@ class Sitting(Control):
         self.saved_state = store.state if store else {}
         self._start, self._store, self._display, self._callback = start, store, display, callback
         self._clock, self._signals = Clock(), Signals()
-        self._monitor = Monitor(self, display, store and store.folder, start.seconds)
+        self._monitor = Monitor(self, display, store.folder if store else None, start.seconds)
         self._history = list(start.history)
         self._next_checkpoint = time.monotonic() + self.settings.checkpoint_every
         self._next_callback = 0.0
@@ -122,27 +122,30 @@ class Sitting(Control):
         if self.stopped and self._start.stopped in ("gap", "samples", "time", "solved"):
             self.note("The run has reached its limit. To go on, give a new --gap, --time or --samples.")
             return self.stopped
+        self.method = self.settings.method
         no_budget = budget.set(self.settings.memory)
         try:
             with paused_by_numba(self._clock):
                 method(self)
-            self._saved_samples = self._saved_samples if self._save_error else self.samples
-        except KeyboardInterrupt:
-            self._signals.received = self._signals.received or SIGINT
-        except TooLargeError as error:
-            if not self._has_progressed:
-                raise
-            self._display.warn(f"{error} Stopping with the bounds found so far.")
-            self.stop("memory")
-        except Exception as error:
-            # Ctrl-C can reach a library or a child process too, and come back as any error.
-            if not self._signals.received or isinstance(error, InputError):
+        except (Exception, KeyboardInterrupt) as error:
+            if self._store is not None:
+                self.samples = self._saved_samples  # Those drawn since the last checkpoint will be drawn again.
+            if not self._stop_for(error):
                 raise
         finally:
             budget.reset(no_budget)
-            if self._store is not None:
-                self.samples = self._saved_samples  # Those drawn since the last checkpoint will be drawn again.
         return self.stopped or "solved"
+
+    def _stop_for(self, error: BaseException) -> bool:
+        """Turn an error into a reason to stop, if it is one."""
+        if isinstance(error, KeyboardInterrupt):
+            self._signals.received = self._signals.received or SIGINT
+        elif isinstance(error, TooLargeError) and self._has_progressed:
+            self._display.warn(f"{error} Stopping with the bounds found so far.")
+            self.stop("memory")
+            return True
+        # Ctrl-C can reach a library or a child process too, and come back as any error.
+        return self._signals.received is not None
 
     @property
     def _has_progressed(self) -> bool:
@@ -153,7 +156,7 @@ class Sitting(Control):
         if self._store is not None:
             try:
                 with self._signals.saving():
-                    self._store.finish(result)
+                    self._store.finish(replace(result, samples=self._saved_samples) if self._save_error else result)
             except SaveError as error:
                 self._save_error = error
         if self._save_error:
@@ -194,7 +197,7 @@ class Sitting(Control):
             samples=now.samples,
             seconds=now.seconds,
             stopped=stopped,
-            run=self._store and self._store.folder,
+            run=self._store.folder if self._store else None,
             history=(*self._history, now),
         )
 

@@ -20,7 +20,7 @@ from distteam.runs.files import (
     write_arrays,
     write_record,
 )
-from distteam.runs.folder import CHECKPOINTS, GAME, RECORD, remove
+from distteam.runs.folder import CHECKPOINTS, GAME, RECORD, checkpoint_folders, remove
 from distteam.runs.result import Result
 from distteam.settings import Settings
 from distteam.trees.sides import Contest
@@ -67,7 +67,7 @@ class RunStore:
         """Add a checkpoint, and keep the one before it."""
         for leftover in [*self.folder.glob(f"*{PARTIAL}"), *self.folder.glob(f"{CHECKPOINTS}/*{PARTIAL}")]:
             remove(leftover)
-        older = self._checkpoints()
+        older = checkpoint_folders(self.folder)
         target = self.folder / CHECKPOINTS / f"{1 + int(older[0].name) if older else 1:06}"
         partial = target.with_suffix(PARTIAL)
         try:
@@ -87,26 +87,23 @@ class RunStore:
 
     def finish(self, result: Result) -> None:
         """Put the final result beside the solver's last state, which is not written again."""
-        if self.latest is None or self.latest.folder != self._checkpoints()[0]:
+        if self.latest is None or self.latest.folder != checkpoint_folders(self.folder)[0]:
             self.save(result, self.state)
         else:
             write_result(self.latest.folder, result, self.latest.pieces)
 
-    def _checkpoints(self) -> list[Path]:
-        """Newest first."""
-        folders = (folder for folder in self.folder.glob(f"{CHECKPOINTS}/*") if folder.name.isdecimal())
-        return sorted(folders, key=lambda folder: -int(folder.name))
-
     def _newest_whole(self, note: Callable[[str], None], with_state: bool) -> Checkpoint | None:
         faults: list[str] = []
-        folders = self._checkpoints()
+        folders = checkpoint_folders(self.folder)
         for folder in folders:
             try:
                 checkpoint = read_checkpoint(folder, self.contest)
                 if with_state:
                     checkpoint.verify_state()
             except DamagedError as fault:
-                if self._checkpoints() != folders:  # The run is going on, and has replaced what was being read.
+                if (
+                    checkpoint_folders(self.folder) != folders
+                ):  # The run is going on, and has replaced what was being read.
                     return self._newest_whole(note, with_state)
                 faults.append(str(fault))
                 continue

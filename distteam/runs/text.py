@@ -33,6 +33,8 @@ def format_gap(gap: float | None) -> str:
 
 
 def format_count(count: float) -> str:
+    if count >= 0.9995e15:
+        return f"{count:.2g}"
     for unit, scale in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
         if count >= 0.9995 * scale:
             return f"{count / scale:.3g}{unit}"
