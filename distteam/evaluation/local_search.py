@@ -76,7 +76,10 @@ class LocalSearch:
     def fresh_starts(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Uniform play once for each member, then random policies."""
         for number in range(count):
-            yield self.uniform if number < len(self.seats) else self.normalised(rng.random(len(self.uniform)) ** 4)
+            yield self.uniform if number < len(self.seats) else self.random_policy(rng)
+
+    def random_policy(self, rng: np.random.Generator) -> Floats:
+        return self.normalised(rng.random(len(self.uniform)) ** 4)
 
     def normalised(self, weights: Floats, otherwise: Floats | None = None) -> Floats:
         """[sequence] the policy that plays in proportion to `weights`, and as `otherwise` where they are all zero."""

@@ -5,7 +5,7 @@ Closing a side's decisions under that step gives a larger tree, and inequalities
 these amount to the pair constraints of von Stengel and Forges; the construction is the same for any number.
 
 Every plan has `consistency @ reach <= 0`. So for any multipliers >= 0, no plan gains more than the best path through
-the tree does with gains of `gains - multipliers @ consistency`. One exact pass finds that, however the multipliers came.
+the tree does with gains of `gains - multipliers @ consistency`. One exact pass finds that.
 """
 
 from typing import NamedTuple

@@ -16,10 +16,13 @@ from distteam.evaluation.local_search import Found, Infosets, LocalSearch
 from distteam.evaluation.milp import solve_milp
 from distteam.evaluation.multipliers import RelaxedLearner
 from distteam.evaluation.relaxation import Relaxation, informed_gain, leading_to
+from distteam.evaluation.subsets import SubsetPass, subset_work
 from distteam.kernels import Floats
 from distteam.memory import require_memory
 from distteam.settings import Settings
 from distteam.strategy import Strategy
+from distteam.trees.belief_dag import BeliefDag, BuildStoppedError, built_dag, dag_of, estimate_dag
+from distteam.trees.belief_dag_flows import best_response
 from distteam.trees.sides import Side
 
 MILP = "MILP dual bound"
@@ -33,6 +36,7 @@ EXACT_WITNESS: Witness = {"exact": np.ones(1, np.int64)}
 _INFORMED_WITNESS: Witness = {"informed": np.ones(1, np.int64)}
 
 FRESH_STARTS = 6
+SMALL_DAG = 500_000  # edges: built sooner than the pass over sets of hands is compiled or loaded
 MAX_RELAXATION_ITERATIONS = 1000
 MIN_RELAXATION_ITERATIONS = 10
 # Gains this small against the largest are rounding errors. They stay out of the MILP and are added to its bound.
@@ -73,7 +77,24 @@ class Responder:
     @cached_property
     def is_exact(self) -> bool:
         """Whether one pass within the budget gives the exact best response."""
-        return len(self.search.seats) <= 1
+        return len(self.search.seats) <= 1 or self._exact_pass(stretch=False) is not None
+
+    @cached_property
+    def _subsets(self) -> SubsetPass:
+        return SubsetPass(self.side)
+
+    def _exact_pass(self, stretch: bool, deadline: float = math.inf) -> BeliefDag | SubsetPass | None:
+        """The quickest exact pass within the budget or, with `stretch`, within memory."""
+        side, work = self.side, subset_work(self.side)
+        try:
+            edges = estimate_dag(side).edges
+            if work <= self.budget.subset_work and edges > SMALL_DAG and not built_dag(side):
+                return self._subsets
+            if stretch or edges <= self.budget.dag_edges or built_dag(side):
+                return dag_of(side, lambda: time.perf_counter() >= deadline)
+        except (TooLargeError, BuildStoppedError):
+            pass
+        return self._subsets if stretch and work < math.inf else None
 
     def respond(
         self,
@@ -92,9 +113,13 @@ class Responder:
         if len(search.seats) <= 1:
             found = search.improve(gains, search.uniform)
             return Response(found.gain, EXACT, search.plan(found.policy), {}, found.gain)
+        exact = not witness or "exact" in witness
+        if exact and (exact_pass := self._exact_pass(bool(witness), deadline)):
+            found = self._respond_exactly(exact_pass, gains, starts[0] if starts else search.uniform)
+            return Response(found.gain, EXACT, search.plan(found.policy), EXACT_WITNESS, found.gain)
         found = search.best(gains, [*starts, *search.fresh_starts(FRESH_STARTS, np.random.default_rng(0))])
         proof = _Proof(informed_gain(self.side.decisions, gains), INFORMED, _INFORMED_WITNESS)
-        if witness:
+        if witness and not exact:
             proof = min(proof, self._check(gains, witness) or proof, key=lambda proof: proof.bound)
         else:
             for attempt in (self._by_relaxation, self._by_milp):
@@ -106,6 +131,12 @@ class Responder:
     def guarantee(self, strategy: Strategy, response: Response) -> Guarantee:
         """What the other side's strategy is proved to hold, given the response to the gains against it."""
         return Guarantee(strategy, self.side.sign * response.bound + 0.0, response.kind, response.witness)
+
+    def _respond_exactly(self, exact_pass: BeliefDag | SubsetPass, gains: Floats, otherwise: Floats) -> Found:
+        if isinstance(exact_pass, SubsetPass):
+            return exact_pass.respond(gains, otherwise)
+        gain, sequences = best_response(exact_pass, gains)
+        return Found(gain, self.search.normalised(np.bincount(sequences, minlength=len(otherwise)), otherwise))
 
     def _check(self, gains: Floats, witness: Witness) -> _Proof | None:
         """A witness only steers a computation that is valid for any input, so a false one cannot give a false bound."""

@@ -9,6 +9,7 @@ class BoundSettings(Section):
     """Best responses, relaxations and column generation. Budgets count work, not time, so that runs repeat exactly."""
 
     dag_edges: int = Field(20_000_000, ge=0, description="Largest belief DAG built for a best response.")
+    subset_work: int = Field(20_000_000_000, ge=0, description="Most additions in an exact pass over sets of hands.")
     relaxation_joints: int = Field(12_000_000, ge=0, description="Largest relaxation, in joint sequences.")
     relaxation_work: int = Field(100_000_000, ge=0, description="Joint sequences times iterations, for one bound.")
     milp_joints: int = Field(10_000, ge=0, description="Largest MILP tried for one bound, in joint sequences.")
