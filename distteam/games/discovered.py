@@ -23,10 +23,10 @@ class Discovery(NamedTuple):
 
 
 class _MissingTree:
-    """Has the two arrays that give sizes. Whatever asks for more would walk the game, and is refused."""
+    """Has only the numbering of sequences. Whatever asks for more would walk the game, and is refused."""
 
-    def __init__(self, name: str, seats: int, first_sequence: Ints) -> None:
-        self.name, self.hands, self.first_sequence = name, np.zeros((seats, 1), np.int32), first_sequence
+    def __init__(self, name: str, first_sequence: Ints) -> None:
+        self.name, self.first_sequence = name, first_sequence
 
     def __getattr__(self, field: str) -> Any:
         if field not in Tree._fields:
@@ -46,13 +46,17 @@ class DiscoveredGame(Game):
         self.name, self.default_opponents, self.rules, self._seats = name, opponents, rules, seats
         self.set_infosets([])
 
+    @property
+    def seats(self) -> int:
+        return self._seats
+
     def set_infosets(self, discoveries: Sequence[Discovery]) -> None:
         self.discoveries = list(discoveries)
         self.infoset_seat = np.array([found.seat for found in discoveries], np.int16)
         self.action_count = np.array([len(found.moves) for found in discoveries], np.int32)
         self.sequence_infoset = np.arange(len(discoveries), dtype=np.int32).repeat(self.action_count)
         first_sequence = np.cumsum(np.r_[0, self.action_count], dtype=np.int32)
-        self.tree = cast(Tree, _MissingTree(self.name, self._seats, first_sequence))
+        self.tree = cast(Tree, _MissingTree(self.name, first_sequence))
 
     def packed_infosets(self) -> NDArray[np.uint8]:
         return np.frombuffer(json.dumps(self.discoveries).encode(), np.uint8)
