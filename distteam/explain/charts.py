@@ -1,0 +1,83 @@
+"""The geometry of the convergence plots. The page's template draws them as SVG."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distteam.runs.result import Point
+
+LEFT, RIGHT, TOP, BOTTOM = 62, 500, 12, 206
+MAX_POINTS = 400
+
+
+class Tick(NamedTuple):
+    place: float
+    label: str
+
+
+class Line(NamedTuple):
+    name: str
+    path: str
+    end: tuple[float, float]
+
+
+class Chart(NamedTuple):
+    title: str
+    lines: list[Line]
+    across: list[Tick]
+    up: list[Tick]
+
+
+Series = dict[str, list[tuple[float, float]]]
+
+
+def convergence_charts(history: Sequence[Point]) -> list[Chart]:
+    """The bounds, and the gap on a log scale, against solver time. A chart with no point is left out."""
+    kept = np.unique(np.geomspace(1, len(history), MAX_POINTS).round().astype(int) - 1) if history else []
+    points = [history[index] for index in kept]
+    bounds = {
+        "upper": [(point.seconds, point.upper) for point in points if point.upper is not None],
+        "lower": [(point.seconds, point.lower) for point in points if point.lower is not None],
+    }
+    both = [(p.seconds, p.upper - p.lower) for p in points if p.lower is not None and p.upper is not None]
+    gaps = {"gap": [(seconds, math.log10(gap)) for seconds, gap in both if gap > 0]}
+    charts = (("Proved bounds on the value", bounds, False), ("Gap between them", gaps, True))
+    return [_chart(*chart) for chart in charts if any(chart[1].values())]
+
+
+def _chart(title: str, series: Series, logarithmic: bool) -> Chart:
+    seconds, values = np.array([point for points in series.values() for point in points]).T
+    x, across = _axis(0.0, seconds.max(), LEFT, RIGHT, 0.0, lambda tick: f"{tick:g} s")
+    y, up = _axis(
+        values.min(),
+        values.max(),
+        BOTTOM,
+        TOP,
+        float(logarithmic),
+        lambda tick: f"{10**tick if logarithmic else tick:.5g}",
+    )
+    lines = []
+    for name, points in series.items():
+        if places := [(x(at), y(value)) for at, value in points]:
+            # A bound holds until the next one is proved, so the line moves in steps.
+            steps = "".join(f"H{right}V{height}" for right, height in places[1:])
+            lines.append(Line(name, f"M{places[0][0]} {places[0][1]}{steps}", places[-1]))
+    return Chart(title, lines, across, up)
+
+
+def _axis(
+    low: float, high: float, start: float, end: float, least_step: float, label: Callable[[float], str]
+) -> tuple[Callable[[float], float], list[Tick]]:
+    """Round steps that cover the range, and the function that places a value among them."""
+    rough = max(high - low, 1e-4 * max(abs(low), abs(high))) / 5 or 1.0
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = max(least_step, next(power * factor for factor in (1, 2, 5, 10, 20) if power * factor >= rough))
+    first = math.floor(low / step)
+    last = max(math.ceil(high / step), first + 1)
+
+    def place(value: float) -> float:
+        return round(start + (end - start) * (value / step - first) / (last - first), 1)
+
+    return place, [Tick(place(number * step), label(number * step)) for number in range(first, last + 1)]

@@ -1,0 +1,92 @@
+"""A report as one HTML page. It holds no script and loads nothing, and the template escapes every value."""
+
+from importlib import resources
+from typing import NamedTuple
+
+import jinja2
+import numpy as np
+
+from distteam.explain import charts, words
+from distteam.explain.report import Report, name_seats
+from distteam.explain.spots import Spot
+from distteam.runs.text import format_bounds, format_duration, format_gap, printable
+
+COLOURS = 6
+MAX_ACTIONS = 12
+# With more hands than this, cells are too narrow for figures.
+MAX_WIDE_CELLS = 13
+
+
+class Cell(NamedTuple):
+    probability: float | None  # None where the plan never comes
+    colour: int
+    hint: str
+
+
+class HeatMap(NamedTuple):
+    """Hands run across, as in a poker chart. Other infosets run down, since their labels are long."""
+
+    corner: str
+    columns: list[str]
+    rows: list[tuple[str, list[Cell]]]
+    is_narrow: bool
+
+
+def render_page(report: Report) -> str:
+    result, files = report.result, resources.files(__package__)
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    colours: dict[str, int] = {}
+    environment.filters |= {
+        "percent": words.percent,
+        "counted": words.counted,
+        "short": words.short,
+        "in_words": words.describe_spot,
+        "heat_map": lambda spot: heat_map(spot, colours),
+        "seats": name_seats,
+    }
+    lower, upper = format_bounds(result.lower, result.upper)
+    return environment.from_string((files / "page.html").read_text("utf-8")).render(
+        report=report,
+        game=result.settings.game,
+        contest=result.contest,
+        style=(files / "page.css").read_text("utf-8"),
+        figures=[
+            ("Lower bound", lower, result.certificate.team.kind),
+            ("Upper bound", upper, result.certificate.opponents.kind),
+            ("Gap", format_gap(result.gap), "the most that either side leaves unclaimed"),
+            ("Solver time", format_duration(result.seconds), result.settings.form or result.method),
+        ],
+        charts=charts.convergence_charts(result.history),
+        frame=charts,
+    )
+
+
+def heat_map(spot: Spot, colours: dict[str, int]) -> HeatMap:
+    """`colours` gives an action the same colour all over the page."""
+    actions = list(range(len(spot.actions)))
+    if len(actions) > 4:
+        use = spot.policy[spot.visits > 0].max(axis=0)
+        actions = sorted(action for action in np.argsort(-use)[:MAX_ACTIONS].tolist() if use[action] > 0)
+
+    def cell(row: int, action: int) -> Cell:
+        place, name = words.short(f"{spot.noun} {spot.rows[row]}".strip()), words.short(spot.actions[action])
+        if not spot.visits[row]:
+            return Cell(None, 0, f"{place}: never comes here")
+        probability = float(spot.policy[row, action])
+        return Cell(
+            probability,
+            colours.setdefault(name, len(colours) % COLOURS),
+            f"{place}: {name} {words.percent(probability)}",
+        )
+
+    rows, names = range(len(spot.rows)), [spot.actions[action] for action in actions]
+    if not spot.noun:
+        return HeatMap("", names, [(spot.rows[row], [cell(row, action) for action in actions]) for row in rows], False)
+    by_action = [(spot.actions[action], [cell(row, action) for row in rows]) for action in actions]
+    return HeatMap(spot.noun, spot.rows, by_action, len(rows) > MAX_WIDE_CELLS)

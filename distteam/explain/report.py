@@ -1,0 +1,99 @@
+"""All that the terminal and the page say about one side of a run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distteam.explain.spots import Spot, busiest_spots, count_choices
+from distteam.explain.tells import Tell, find_tells
+from distteam.explain.traffic import Behaviour, Traffic, by_weight
+from distteam.explain.words import counted, listing, percent
+from distteam.games.game import Game
+from distteam.runs.result import Result
+from distteam.runs.text import format_bounds
+from distteam.trees.sides import Side
+
+MAX_TELLS = 8
+
+
+class Play(NamedTuple):
+    """The busiest spots of a plan or of the whole strategy."""
+
+    spots: list[Spot]
+    infosets: int  # how many it reaches that offer a choice
+
+    def left_out(self, spots: int | None = None) -> int:
+        """How many infosets lie outside its first so many spots."""
+        return self.infosets - sum(np.count_nonzero(spot.visits) for spot in self.spots[:spots])
+
+
+class PlanReport(NamedTuple):
+    number: int  # its place in the strategy, counted from 1, as in an export
+    weight: float
+    play: Play
+    tells: list[Tell]
+
+
+class Report(NamedTuple):
+    result: Result
+    side: Side
+    summary: list[str]
+    plans: list[PlanReport]  # the most used first
+    other_plans: int
+    other_weight: float
+    overall: Play
+    is_measured: bool  # whether visits are probabilities
+
+
+def make_report(result: Result, side: Side, plans: int, spots: int) -> Report:
+    """Describes the `plans` most used plans, each by its `spots` busiest spots."""
+    game, strategy = side.game, result.certificate.of(side).strategy
+    traffic = Traffic(side, result.certificate.of(side.other).strategy)
+    averaged = traffic.affordable(strategy)
+    mixture = traffic.of_mixture(averaged)
+    ranked = by_weight(strategy.weights).tolist()
+    reports = []
+    for plan in ranked[:plans]:
+        behaviour = traffic.of_plan(strategy, plan)
+        tells = find_tells(traffic, behaviour, mixture, MAX_TELLS)
+        reports.append(PlanReport(plan + 1, float(strategy.weights[plan]), _play(game, behaviour, spots), tells))
+    summary = [_promise(result, side), _draw(result, side)]
+    if len(averaged) < len(strategy):
+        summary.append(f"Figures over all plans count only the {len(averaged):,} most used.")
+    if not traffic.is_measured:
+        summary.append("The game is too large to measure how often each decision comes up, so early ones come first.")
+    rest = ranked[plans:]
+    overall = _play(game, mixture, 2 * spots)
+    return Report(result, side, summary, reports, len(rest), strategy.weights[rest].sum(), overall, traffic.is_measured)
+
+
+def _play(game: Game, behaviour: Behaviour, spots: int) -> Play:
+    return Play(busiest_spots(game, behaviour, spots), count_choices(game, behaviour))
+
+
+def name_seats(side: Side) -> str:
+    numbers = [str(seat + 1) for seat in side.seats]
+    if len(numbers) < 2:
+        return f"seat {numbers[0]}" if numbers else "no seat"
+    return f"seats {listing(numbers[:-1], 20)} and {numbers[-1]}"
+
+
+def _promise(result: Result, side: Side) -> str:
+    lower, upper = format_bounds(result.lower, result.upper)
+    if result.certificate.of(side).value is None:
+        return f"Nothing is proved about this strategy of the {side.name} ({name_seats(side)})."
+    if side.sign < 0:
+        return f"The opponents ({name_seats(side)}) hold the team to at most {upper}, whatever it does."
+    promise = f"The team ({name_seats(side)}) earns at least {lower}, whatever the opponents do."
+    return promise if result.upper is None else f"{promise} No strategy guarantees more than {upper}."
+
+
+def _draw(result: Result, side: Side) -> str:
+    weights = np.sort(result.certificate.of(side).strategy.weights)[::-1]
+    if len(weights) == 1:
+        return "There is one plan, so no shared draw is needed."
+    draw = f"Before each game, one of {counted(len(weights), 'plan')} is drawn in secret and followed to the end."
+    bulk = int(np.searchsorted(np.cumsum(weights), 0.9)) + 1
+    if len(weights) > 10 and bulk > 1:
+        return f"{draw} The {bulk:,} most used cover {percent(weights[:bulk].sum())} of games."
+    return draw

@@ -1,0 +1,80 @@
+"""A spot is what one heat map shows: infosets of one seat that share their actions.
+
+In a dealt game it is a public node, with an infoset for each hand. Elsewhere it holds infosets of one time.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distteam.explain.traffic import Behaviour, by_weight
+from distteam.games.dealt import DealtGame
+from distteam.games.game import Game
+from distteam.kernels import Floats, Ints
+
+MAX_ROWS = 16
+
+
+class Spot(NamedTuple):
+    seat: int  # counted from 1
+    when: str  # the public moves so far; empty where the rows say it
+    noun: str  # what a hand is called; empty where the rows are not hands
+    infosets: Ints
+    rows: list[str]
+    actions: Sequence[str]
+    policy: Floats  # [row, action]
+    visits: Floats  # [row]
+
+    @property
+    def title(self) -> str:
+        return f"Seat {self.seat} {self.when}".strip()
+
+
+def busiest_spots(game: Game, behaviour: Behaviour, limit: int) -> list[Spot]:
+    """The spots with a real choice that are reached most, the busiest first."""
+    visits = behaviour.visits * (game.action_count > 1)
+    if isinstance(game, DealtGame):
+        by_node = visits.reshape(-1, game.hand_count).sum(axis=1)
+        # Rounding keeps spots that are reached equally often in the order of play.
+        busiest = by_weight(by_node.astype(np.float32))[: min(limit, np.count_nonzero(by_node))]
+        return [_hands_at(game, behaviour, number * game.hand_count) for number in busiest]
+    times = getattr(game, "infoset_time", np.zeros(game.infosets))
+    groups: dict[tuple[int, int, tuple[str, ...]], list[int]] = {}
+    for infoset in by_weight(visits.astype(np.float32))[: min(limit * MAX_ROWS, np.count_nonzero(visits))].tolist():
+        key = (game.infoset_seat[infoset], times[infoset], tuple(game.infoset_actions(infoset)))
+        groups.setdefault(key, []).append(infoset)
+    chosen = sorted(groups.values(), key=lambda infosets: -visits[infosets].sum().astype(np.float32))[:limit]
+    return [_listed(game, behaviour, np.sort(infosets[:MAX_ROWS])) for infosets in chosen]
+
+
+def count_choices(game: Game, behaviour: Behaviour) -> int:
+    return int(np.count_nonzero(behaviour.visits * (game.action_count > 1)))
+
+
+def policy_at(game: Game, behaviour: Behaviour, infosets: Ints) -> Floats:
+    """[infoset, action] for infosets with equally many actions."""
+    return behaviour.policy[game.tree.first_sequence[infosets, None] + np.arange(game.action_count[infosets[0]])]
+
+
+def _hands_at(game: DealtGame, behaviour: Behaviour, first: int) -> Spot:
+    history = game.history(int(game.infoset_node[first]))
+    return _listed(game, behaviour, first + np.arange(game.hand_count))._replace(
+        when=f"after {', '.join(history)}" if history else "at the start",
+        noun=game.hand_noun,
+        rows=[game.hand_label(hand) for hand in range(game.hand_count)],
+    )
+
+
+def _listed(game: Game, behaviour: Behaviour, infosets: Ints) -> Spot:
+    first = int(infosets[0])
+    return Spot(
+        seat=int(game.infoset_seat[first]) + 1,
+        when="",
+        noun="",
+        infosets=infosets,
+        rows=[game.infoset_label(infoset) for infoset in infosets.tolist()],
+        actions=game.infoset_actions(first),
+        policy=policy_at(game, behaviour, infosets),
+        visits=behaviour.visits[infosets],
+    )

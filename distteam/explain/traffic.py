@@ -1,0 +1,104 @@
+"""How often a plan reaches each infoset. An explanation leads with what happens most, and skips what never does."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from distteam.errors import TooLargeError
+from distteam.evaluation.gains import gains_against
+from distteam.games.discovered import DiscoveredGame
+from distteam.kernels import Floats, Ints, lean_kernel
+from distteam.strategy import Strategy, stack_plans
+from distteam.trees.decisions import Decisions
+from distteam.trees.sides import Side
+
+# The other side plays uniformly this often, so that answers to moves it never makes are described too.
+TREMBLE = 1e-7
+MAX_LEAVES = 10**8
+# Leaves walked, or joints and sequences read, before the less used plans are left out: some seconds.
+WORK = 10**9
+
+
+class Behaviour(NamedTuple):
+    policy: Floats  # [sequence]
+    visits: Floats  # [infoset] the probability of reaching it; 0 for the other side's
+    arrivals: Floats  # [situation] the same; empty if the game was not walked
+
+
+class Traffic:
+    """In a game too large to walk, `is_measured` is False and visits only put early infosets before late ones."""
+
+    def __init__(self, side: Side, other_strategy: Strategy | None = None) -> None:
+        self.side, self.game = side, side.game
+        self._has_tree = not isinstance(self.game, DiscoveredGame)
+        self._exposure = np.zeros(0)
+        self.is_measured = self._has_tree and self.game.leaves <= MAX_LEAVES
+        if self.is_measured:
+            try:
+                self._exposure = _exposure(side, other_strategy or Strategy.uniform(self.game))
+            except TooLargeError:
+                self.is_measured = False
+        self._members = [Side(side.contest, (seat,), side.sign) for seat in side.seats]
+
+    def of_plan(self, strategy: Strategy, plan: int) -> Behaviour:
+        game, policy = self.game, strategy.policy(self.game, plan)
+        if self.is_measured:
+            decisions = self.side.decisions
+            arrivals = self.side.joint_reach(policy)[decisions.parent] * self._exposure
+            return Behaviour(policy, np.bincount(decisions.infoset, arrivals, game.infosets), arrivals)
+        visits = np.zeros(game.infosets)
+        visits[game.sequence_infoset[strategy.entries(plan)[0]]] = 1
+        if self._has_tree:
+            for member in self._members:
+                visits[member.decisions.infoset] *= member.joint_reach(policy)[member.decisions.parent]
+        depth = game.infoset_time if self._has_tree else np.log1p(np.arange(game.infosets))
+        return Behaviour(policy, visits * self.side.has_seat[game.infoset_seat] / (1.0 + depth) ** 4, self._exposure)
+
+    def affordable(self, strategy: Strategy) -> Strategy:
+        return most_used(strategy, WORK // (10 * self.game.sequences + len(self._exposure) * 3 + 1))
+
+    def of_mixture(self, strategy: Strategy) -> Behaviour:
+        """What an onlooker sees: at each infoset, a plan counts as often as it is drawn and leads there."""
+        game = self.game
+        played, visits, arrivals = np.zeros(game.sequences), np.zeros(game.infosets), np.zeros(len(self._exposure))
+        for plan, weight in enumerate(strategy.weights):
+            behaviour = self.of_plan(strategy, plan)
+            played += behaviour.policy * (weight * behaviour.visits)[game.sequence_infoset]
+            visits += weight * behaviour.visits
+            arrivals += weight * behaviour.arrivals
+        return Behaviour(played / np.where(visits > 0, visits, 1)[game.sequence_infoset], visits, arrivals)
+
+
+def by_weight(weights: Floats) -> Ints:
+    return np.argsort(-weights, kind="stable")
+
+
+def most_used(strategy: Strategy, count: int) -> Strategy:
+    if len(strategy) <= count:
+        return strategy
+    kept = by_weight(strategy.weights)[: max(count, 1)]
+    return Strategy.weighted(strategy.plans[kept], strategy.weights[kept])
+
+
+def _exposure(side: Side, other_strategy: Strategy) -> Floats:
+    """[situation] how likely chance and the other side are to lead there: the gains of a game that always pays 1."""
+    game, payoffs = side.game, side.contest.payoffs
+    other = most_used(other_strategy, WORK // game.leaves)
+    trembling = Strategy.weighted(
+        stack_plans([other.plans, Strategy.uniform(game).plans]), np.r_[other.weights, TREMBLE]
+    )
+    decisions = side.decisions
+    paid_one = copy.copy(side)
+    paid_one.contest = copy.copy(side.contest)
+    paid_one.contest.payoffs = payoffs._replace(fixed=np.ones_like(payoffs.fixed), stake=np.zeros_like(payoffs.stake))
+    ending = np.abs(gains_against(paid_one, trembling))
+    _add_upwards(decisions, ending)
+    return ending[decisions.first_joint[:-1]]
+
+
+@lean_kernel
+def _add_upwards(decisions: Decisions, ending: Floats) -> None:
+    """Below every action of a situation lies the same probability, so the first action stands for all."""
+    for situation in range(len(decisions.infoset) - 1, -1, -1):
+        ending[decisions.parent[situation]] += ending[decisions.first_joint[situation]]

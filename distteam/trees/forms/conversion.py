@@ -1,0 +1,35 @@
+"""Writes a form as an .efg file, one node at a time."""
+
+import io
+from typing import BinaryIO
+
+from distteam.errors import TooLargeError
+from distteam.games.efg_writer import write_efg
+from distteam.settings import Form
+from distteam.trees.forms import two_player_game
+from distteam.trees.forms.sizes import FormSize, form_size
+from distteam.trees.sides import Contest
+
+MAX_NODES = 10_000_000
+
+
+def require_convertible(contest: Contest, form: Form, signals: int | None = None) -> FormSize:
+    size = form_size(contest, form, signals, max_nodes=MAX_NODES)
+    if not size.nodes.exact and size.nodes.number <= MAX_NODES:
+        size = form_size(contest, form, signals, work=100 * MAX_NODES, max_nodes=MAX_NODES)
+    if not size.nodes.exact or size.nodes.number > MAX_NODES:
+        raise TooLargeError(
+            f"The {form} form of {contest.game.name} has {size.nodes} nodes; convert writes up to {MAX_NODES:,}. "
+            "Try a smaller game, or solve this one with distteam solve."
+        )
+    return size
+
+
+def write_form(file: BinaryIO, contest: Contest, form: Form, signals: int | None = None) -> int:
+    """Returns the number of nodes."""
+    players = [f"{side.name} (seats {', '.join(str(seat + 1) for seat in side.seats)})" for side in contest.sides]
+    text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="\n")
+    try:
+        return write_efg(text, f"{contest.game.name}, {form} form", players, two_player_game(contest, form, signals))
+    finally:
+        text.detach()
