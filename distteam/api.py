@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from distteam.control import Control
 from distteam.errors import InputError
@@ -14,7 +14,7 @@ from distteam.games.names import find_game, load_game
 from distteam.runs.clock import announcing_compilation
 from distteam.runs.config import make_settings
 from distteam.runs.display import Display, open_display
-from distteam.runs.folder import PathName, claimed, find_run, locked, require_vacant
+from distteam.runs.folder import PathName, claimed, claimed_by_number, find_run, locked, require_vacant
 from distteam.runs.limits import resumed_settings
 from distteam.runs.progress import Progress
 from distteam.runs.result import Result
@@ -33,7 +33,7 @@ def solve(
     *,
     config: PathName | None = None,
     start: PathName | Result | None = None,
-    out: PathName | Callable[[str], PathName] | None = None,
+    out: PathName | Literal[True] | None = None,
     overwrite: bool = False,
     progress: Callback | None = None,
     verbose: bool = False,
@@ -43,15 +43,15 @@ def solve(
 
     `game` is anything that `load_game` takes. `settings` are the keys of a config, with a dict for each section, and
     override those in the file `config`. `start` is an earlier run whose game and strategies this one begins with.
-    Nothing is written unless `out` names a run folder. `progress` is called with a `Progress` up to twice a second,
-    and stops the run by returning True. `verbose` shows progress on standard error.
+    Nothing is written unless `out` names a run folder, or is True for runs/GAME-N. `progress` is called with a
+    `Progress` up to twice a second, and stops the run by returning True. `verbose` shows progress on stderr.
     """
     with _showing(verbose) as display, ExitStack() as stack:
         earlier = start if start is None or isinstance(start, Result) else _load(start, display)
         name = None if game is None else os.fspath(game) if isinstance(game, str | os.PathLike) else find_game(game)[1]
         base = {"game": earlier.settings.game, "opponents": earlier.contest.opponent_numbers} if earlier else {}
         chosen = make_settings({"game": name, **settings}, config, base)
-        if out is not None and not callable(out):
+        if out is not None and out is not True:
             require_vacant(out, overwrite)
         if earlier:
             first = replace(_blank(_same_contest(earlier, chosen), chosen), certificate=earlier.certificate)
@@ -60,7 +60,7 @@ def solve(
             first = _blank(contest, chosen)
         store = None
         if out is not None:
-            folder = stack.enter_context(claimed(out(chosen.game) if callable(out) else out, overwrite))
+            folder = stack.enter_context(claimed_by_number(chosen.game) if out is True else claimed(out, overwrite))
             store = RunStore.create(folder, first.contest, chosen)
         return _sit(first, store, display, progress)
 

@@ -10,11 +10,11 @@ from typing import Annotated, Any
 import typer
 
 from distteam import __version__
-from distteam.cli import convert, explain, info, reading, solving
+from distteam.cli import convert, explain, info, online, reading, solving
 from distteam.cli.output import say
 from distteam.errors import InputError, nearest
 
-COMMAND_MODULES = (solving, info, convert, explain, reading)
+COMMAND_MODULES = (solving, online, info, convert, explain, reading)
 
 
 def main() -> None:

@@ -38,7 +38,7 @@ def info(
 
     given = {"game": game, "opponents": opponents, "tree": tree, "form": form, "signals": signals}
     settings = make_settings(given, config)
-    chosen_form = choose_form(settings.tree, settings.form)
+    chosen_form = choose_form(settings.tree, settings.form, settings.signals)
     with reserved_stdout() as stdout, announcing_compilation(say):
         contest = Contest(load_game(settings.game), settings.opponents)
         for note in contest.game.notes:

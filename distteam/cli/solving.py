@@ -46,7 +46,6 @@ def solve(
     The run stops at the first of --gap, --time and --samples.
     """
     from distteam import api
-    from distteam.runs.folder import fresh_folder
 
     _answer(
         lambda: api.solve(
@@ -66,7 +65,7 @@ def solve(
             checkpoint_every=checkpoint_every,
             config=config,
             start=start,
-            out=out or fresh_folder,
+            out=out or True,
             overwrite=overwrite,
             verbose=not quiet,
         ),

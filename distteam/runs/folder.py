@@ -21,7 +21,8 @@ CHECKPOINTS = "checkpoints"
 MANIFEST = "checkpoint.json"
 STATUS = "status.json"
 EVENTS = "tensorboard"
-_CONTENTS = (GAME, CHECKPOINTS, STATUS, EVENTS, RECORD)
+PAGE = "explain.html"
+_CONTENTS = (GAME, CHECKPOINTS, STATUS, EVENTS, PAGE, RECORD)
 _LOCK = ".lock"
 _REPLACED = ".replaced"
 
@@ -46,7 +47,7 @@ def checkpoint_folders(folder: Path) -> list[Path]:
     return sorted(found, key=lambda path: -int(path.name))
 
 
-def fresh_folder(game: str) -> Path:
+def _fresh_folder(game: str) -> Path:
     """Make runs/GAME-N, with the first N that is free."""
     stem = re.sub(r"\W+", "-", Path(game).name.removesuffix(".efg")).strip("-")[:60] or "game"
     for number in itertools.count(1):
@@ -130,6 +131,18 @@ def claimed(out: PathName, overwrite: bool = False) -> Iterator[Path]:
             raise
         finally:
             remove(aside)
+
+
+@contextmanager
+def claimed_by_number(game: str) -> Iterator[Path]:
+    """Like `claimed`, for a run that was given no folder."""
+    folder = _fresh_folder(game)
+    try:
+        with claimed(folder):
+            yield folder
+    finally:
+        with suppress(OSError):
+            os.removedirs(folder)  # Only if the run never began, and left it empty.
 
 
 def _undo_claim(folder: Path, existed: bool) -> None:

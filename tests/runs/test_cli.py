@@ -1,0 +1,100 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from distteam.runs.text import format_bounds
+
+NOISY_GAME = """
+import atexit, ctypes, os
+from random_games import Matching
+
+print("from Python")
+os.write(1, b"from a descriptor\\n")
+ctypes.CDLL(None).puts(b"from C")
+atexit.register(print, "at exit")
+
+class Noisy(Matching):
+    pass
+"""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("slove 3K4", "Did you mean solve?"),
+        ("solve 3K4 --oponents 2", "Did you mean --opponents?"),
+        ("solve kuhm:players=3,ranks=4", "kuhn"),
+        ("solve 3K4 --opponents 4", "Did you mean 3?"),
+        ("solve 3K4 --opponents last", "such as 3 or 3,4"),
+        ("solve 3K4 --opponents 1,2,3", "at least one seat"),
+        ("solve 3K4 --method colums", "Did you mean columns?"),
+        ("solve 3K4 --tree tip", "Did you mean tpi?"),
+        ("solve 3K4 --gap -1", "gap should be"),
+        ("solve 3K4 --samples 1e999", "samples should be"),
+        ("solve 3K4 --time soon", "time should be"),
+        ("solve 3K4 --method dag --signals 4", "signals does not go with method dag"),
+        ("solve 3K4 --config none.toml", "There is no config none.toml"),
+        ("solve 3K4 --gap", "--gap"),
+        ("solve", "Name a game"),
+        ("info 3K4 --form lossey", "Did you mean lossy?"),
+        ("export nowhere --format cvs", "Did you mean csv?"),
+        ("evaluate nowhere", "There is no run at nowhere"),
+        ("status .", "not a run folder"),
+        ("resume", "RUN"),
+    ],
+)
+def test_bad_input_gets_one_message_and_leaves_no_file(cli, arguments, message):
+    done = cli(*arguments.split())
+    assert (done.code, done.out) == (2, "")
+    [line] = done.err.splitlines()
+    assert message in line
+    assert not list(Path().iterdir())
+
+
+def test_help_imports_no_solver():
+    script = "import sys, distteam.cli; distteam.cli.run(['--help']); print(*sys.modules)"
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert {"solve", "resume", "evaluate", "info", "status", "export"} <= set(printed)
+    assert not {"numpy", "numba", "pydantic", "ray", "rich"} & set(printed)
+
+
+def test_json_is_alone_on_standard_output_whatever_a_game_prints(spawn, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=":")
+    Path("noisy.py").write_text(NOISY_GAME)
+    out, err = spawn("solve", "noisy.py:Noisy", "--method", "lp", "--json").communicate()
+    answer = json.loads(out)
+    fixed = ["game", "opponents", "method", "lower", "upper", "gap", "samples", "seconds", "stopped", "run"]
+    assert list(answer)[: len(fixed)] == fixed
+    assert answer["lower"] == pytest.approx(0.5)
+    assert all(noise in err for noise in ("from Python", "from a descriptor", "from C", "at exit"))
+
+
+def test_a_missing_bound_is_null_with_its_reason(use_method, cli):
+    use_method(lambda control: None)
+    answer = cli("solve", "3K3", "--json").json
+    assert (answer["lower"], answer["gap"], answer["lower_kind"]) == (None, None, "not evaluated yet")
+    assert "none  (not evaluated yet)" in cli("solve", "3K3").out
+
+
+@pytest.mark.parametrize(
+    ("value", "printed"),
+    [
+        (-1 / 24, ("-0.041667", "-0.041666")),
+        (0.5 - 1e-16, ("0.500000", "0.500000")),
+        (-1e-18, ("0.000000", "0.000000")),
+        (1.23456e-7, ("0.0000001234", "0.0000001235")),
+        (1e19, ("10000000000000000000.000000",) * 2),
+    ],
+)
+def test_printed_bounds_are_rounded_outwards(value, printed):
+    assert format_bounds(value, value) == printed
+
+
+def test_info_gives_the_published_size(cli):
+    found = cli("info", "3K4", "--tree", "tpi", "--json").json
+    assert (found["leaves"], found["payoff_range"], found["method"]) == (312, [-4, 2], "dag")
+    assert found["infosets"] == [16, 16, 16] == [found["form"]["opponent_infosets"]] * 3
+    assert "312" in cli("info", "3K4").out
