@@ -35,14 +35,16 @@ class Regions(NamedTuple):
 
     first_node: Ints  # [state + 1]
     first_relay: Ints  # [state] no edge joins two of a state's nodes on the same side of this one
+    parent: Ints  # [state] -1 for state 0, which holds the root
     end: Ints  # [state] the states from s up to end[s] are s and all below it
+    of_branch: Ints  # [branch] int32: the state that leads to an end; -1 for other branches
 
 
 @dataclass(frozen=True, eq=False)
 class BeliefDag:
     graph: Graph
     splits: Splits
-    regions: Regions
+    regions: Regions | None = None
 
     @property
     def nodes(self) -> int:
@@ -102,10 +104,19 @@ class DagBuilder:
             raise TooLargeError(f"{self._what} has over {min(max_edges, MAX_EDGES):,} edges. {ADVICE}")
         graph, first_node = self.expansion.finish()
         graph, kept_before = simplify(graph, len(first_node))
-        first_node = kept_before[first_node].astype(np.int64)
-        end = np.r_[len(self._states.end), self._states.end] + 1
-        regions = Regions(first_node[::STAGES_PER_STATE].copy(), first_node[1::STAGES_PER_STATE].copy(), end)
-        return BeliefDag(graph, self._splits, regions)
+        return BeliefDag(graph, self._splits, self._regions(kept_before[first_node]))
+
+    def _regions(self, first_of_stage: Ints) -> Regions:
+        states, splits = self._states, self._splits
+        of_branch = np.concatenate([[0], states.of_infoset[splits.question].repeat(2) + 1], dtype=np.int32)
+        of_branch[splits.parent] = -1
+        return Regions(
+            first_node=first_of_stage[::STAGES_PER_STATE].astype(np.int64),
+            first_relay=first_of_stage[1::STAGES_PER_STATE].astype(np.int64),
+            parent=np.concatenate([[-1], states.parent + 1], dtype=np.int64),
+            end=np.concatenate([[len(states.end)], states.end], dtype=np.int64) + 1,
+            of_branch=of_branch,
+        )
 
 
 _dags: WeakKeyDictionary[Side, BeliefDag] = WeakKeyDictionary()

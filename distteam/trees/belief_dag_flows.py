@@ -24,11 +24,18 @@ class FlowConstraints(NamedTuple):
     joint_reach: sparse.csr_array  # [joint, variable]
 
 
+class Flow(NamedTuple):
+    """A strategy as the probability with which each choice is taken and each branch is played."""
+
+    choices: Floats
+    branches: Floats
+
+
 class Walk(NamedTuple):
     """Room to follow one pure plan through a DAG."""
 
     pending: Ints  # uint32: a stack of nodes and ends
-    marked: Ints  # [branch] bool: all False between walks
+    marked: Ints  # [branch] bool: whether it is listed
     branches: Ints  # int32: those that the plan plays
 
     @staticmethod
@@ -48,15 +55,9 @@ def best_values(dag: BeliefDag, branch_gains: Floats) -> Floats:
 def best_response(dag: BeliefDag, gains: Floats) -> BestResponse:
     """The pure plan that maximises `reach @ gains`, for any gains by joint."""
     values, walk = best_values(dag, dag.branch_gains(gains)), Walk.through(dag)
-    return BestResponse(float(values[0]), sequences_of(dag, walk, _follow_best(dag.graph, dag.splits, values, walk)))
-
-
-def sequences_of(dag: BeliefDag, walk: Walk, branches: int) -> Ints:
-    """The plan of a finished walk that listed this many branches. Leaves the walk ready for another."""
-    played = walk.branches[:branches]
-    walk.marked[played] = False
+    played = walk.branches[: _follow_best(dag.graph, dag.splits, values, walk)]
     sequences = np.sort(dag.splits.sequence[played])
-    return sequences[np.diff(sequences, prepend=-1) > 0]
+    return BestResponse(float(values[0]), sequences[np.diff(sequences, prepend=-1) > 0])
 
 
 def flow_constraints(dag: BeliefDag) -> FlowConstraints:

@@ -1,0 +1,86 @@
+"""From a flow on a DAG to a short list of plans that guarantees as much."""
+
+import math
+import time
+
+import numpy as np
+from scipy import sparse
+
+from distteam.exact.dag_game import DagGame
+from distteam.exact.flow_lp import solve_flows
+from distteam.exact.peeling import Plans, peel
+from distteam.exact.self_play import SelfPlay
+from distteam.kernels import Floats
+from distteam.strategy import Strategy
+from distteam.trees.belief_dag import BeliefDag, DagBuilder
+from distteam.trees.belief_dag_flows import Flow
+from distteam.trees.decisions import Decisions
+from distteam.trees.sides import Side
+
+# The fineness and the rest of each attempt at peeling. The first mostly suffices, once its plans are reweighted.
+ATTEMPTS = ((64, 1e-2), (256, 1e-4), (1024, 1e-7), (16384, 1e-12))
+# The LP leaves the fewest plans, and is used up to this many entries. Beyond that, CFR is far quicker.
+LP_ENTRIES = 25_000
+REWEIGHTING_CHECKS, ITERATIONS_PER_CHECK = 10, 40
+
+
+def strategy_of(side: Side, game: DagGame, flow: Flow, wanted: float, deadline: float = math.inf) -> Strategy:
+    """Plans that hold the `wanted` gain, which the flow must hold. A single seat needs just one, of mixed actions."""
+    number = 0 if side.sign > 0 else 1
+    sequence = game.dags[number].splits.sequence
+    listed = np.flatnonzero(sequence >= 0)
+    shape = (len(sequence), side.game.sequences)
+    branch_sequences = sparse.csr_array((np.ones(len(listed)), (listed, sequence[listed])), shape)
+    if len(side.seats) <= 1:
+        reach = branch_sequences.T @ flow.branches
+        total = np.bincount(side.game.sequence_infoset, reach)[side.game.sequence_infoset]
+        return Strategy.from_policies([reach / np.where(total > 0, total, 1.0)])
+    plans = few_plans(game, number, flow, wanted, deadline)
+    played = plans.branches @ branch_sequences
+    return Strategy.from_choices(side.game, played.indptr, played.indices, plans.weights)
+
+
+def few_plans(game: DagGame, side: int, flow: Flow, wanted: float, deadline: float = math.inf) -> Plans:
+    """Peel ever finer until the plans hold `wanted`, or time.perf_counter() passes `deadline`."""
+    tried = []
+    for fineness, rest in ATTEMPTS:
+        plans = peel(game.dags[side], flow.choices, fineness, rest)
+        if len(plans.weights) > 1:
+            plans = _reweight(game, side, plans, wanted, deadline)
+        tried.append((game.held(side, plans.reach), plans))
+        if tried[-1][0] >= wanted or time.perf_counter() >= deadline:
+            break
+    return max(tried, key=lambda attempt: attempt[0])[1]
+
+
+def _reweight(game: DagGame, side: int, plans: Plans, wanted: float, deadline: float) -> Plans:
+    """Solve the game in which the side can only pick one of these plans."""
+    menu, other = _menu_dag(len(plans.weights)), game.dags[1 - side]
+    picks = menu.splits.of_joint[1:]
+    gains = menu.joint_branches[1:].T @ (plans.branches @ -game.gains[1 - side])
+    restricted = DagGame((menu, other), gains)
+    if gains.nnz + len(other.graph.child) <= LP_ENTRIES and (flows := solve_flows(restricted)):
+        return plans.reweighted(flows[0].branches[picks], negligible=1e-12)
+
+    def holding(weights: Floats) -> float:
+        return game.held(side, plans.branches.T @ weights)
+
+    best, weights = holding(plans.weights), plans.weights
+    self_play = SelfPlay(restricted)
+    for _ in range(REWEIGHTING_CHECKS):
+        if best >= wanted or time.perf_counter() >= deadline:
+            break
+        self_play.iterate(ITERATIONS_PER_CHECK)
+        if (held := self_play.held(0)) > best:
+            best, weights = held, self_play.flow(0).branches[picks]
+    for negligible in (1e-2, 1e-3, 1e-4) if best > wanted else ():
+        if game.held(side, (fewer := plans.reweighted(weights, negligible)).reach) >= wanted:
+            return fewer
+    return plans.reweighted(weights)
+
+
+def _menu_dag(count: int) -> BeliefDag:
+    """One decision with this many actions."""
+    only = np.zeros(1, np.int32)
+    decisions = Decisions(only, only, np.array([1, count + 1], np.int32), np.ones(1, bool))
+    return DagBuilder(decisions, np.array([0, count], np.int32), only).build()
