@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from distteam.games.game import Game
-from distteam.kernels import Floats, Ints, inline_kernel, lean_kernel
+from distteam.kernels import Flags, Floats, Ints, inline_kernel, lean_kernel
 from distteam.strategy import Strategy
 from distteam.trees.decisions import Decisions, Followers, fill_joint_reach, find_followers
 
@@ -95,9 +96,47 @@ class LocalSearch:
 
     def plan(self, policy: Floats) -> Strategy:
         """A policy as a strategy of one plan, which lists only the infosets that it can reach."""
-        decisions, reached = self.decisions, np.zeros(len(self._actions), bool)
-        reached[decisions.infoset[decisions.possible & (self.reach(policy) > 0)[decisions.parent]]] = True
-        return Strategy.from_policies([policy * reached.repeat(self._actions)])
+        listed = np.zeros(len(policy), bool)
+        _mark_played(self.decisions, self._followers, self.infosets, policy, self._scratch.joint, listed)
+        sequences = np.flatnonzero(listed).astype(np.int32)
+        first = np.array([0, len(sequences)], np.int32)
+        return Strategy(np.ones(1), sparse.csr_array((policy[sequences], sequences, first), (1, len(policy))))
+
+    def policy(self, strategy: Strategy, plan: int, otherwise: Floats | None = None) -> Floats:
+        """[sequence] one plan in full, playing as `otherwise` at the infosets that it leaves out."""
+        sequences, probabilities = strategy.entries(plan)
+        return self.normalised(np.bincount(sequences, probabilities, len(self.uniform)), otherwise)
+
+    def own_reach(self, reach: Floats) -> Floats:
+        """[sequence] the total reach of the joints that end in each."""
+        decisions = self.decisions
+        shift = self.infosets.first_sequence[decisions.infoset] - decisions.first_joint[:-1]
+        sequences = shift.repeat(np.diff(decisions.first_joint)) + np.arange(1, len(reach))
+        return np.bincount(sequences, reach[1:], len(self.uniform))
+
+    def merged(self, strategy: Strategy) -> Floats:
+        """[sequence] the one policy that plays as a single seat's whole strategy does (Kuhn's theorem)."""
+        reach = np.zeros(self.decisions.first_joint[-1])
+        for plan, weight in enumerate(strategy.weights):
+            reach += weight * self.reach(self.policy(strategy, plan))
+        return self.normalised(self.own_reach(reach))
+
+
+@lean_kernel
+def _mark_played(
+    decisions: Decisions, followers: Followers, infosets: Infosets, policy: Floats, stack: Ints, played: Flags
+) -> None:
+    stack[0], height = 0, 1
+    while height:
+        height -= 1
+        joint = stack[height]
+        for follower in range(followers.first[joint], followers.first[joint + 1]):
+            situation = followers.situation[follower]
+            first, sequence = decisions.first_joint[situation], infosets.first_sequence[decisions.infoset[situation]]
+            for action in range(decisions.first_joint[situation + 1] - first):
+                if policy[sequence + action] > 0:
+                    played[sequence + action], stack[height] = True, first + action
+                    height += 1
 
 
 @lean_kernel

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ def solve_milp(
     steps: int,
     deadline: float = math.inf,
     target: float | None = None,
+    interrupted: Callable[[], object] = bool,
 ) -> MilpResult:
     """Branch and cut from the pure policy `start`, until time.perf_counter() passes `deadline` or for `steps` steps.
 
@@ -54,7 +56,7 @@ def solve_milp(
         if not stopping:
             taken, proved = taken + 1, min(proved, margin - event.data_out.mip_dual_bound / scale)
             decided = target is not None and not -event.data_out.mip_primal_bound / scale <= target < proved
-            stopping = decided or taken >= steps
+            stopping = decided or taken >= steps or bool(interrupted())
         event.interrupt(stopping)
 
     highs.cbMipInterrupt.subscribe(on_step)

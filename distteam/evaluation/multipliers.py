@@ -23,12 +23,17 @@ class RelaxedLearner:
         self._anchor, self._current = np.zeros(rows), np.zeros(rows)
         self.multipliers, self.average_reach = np.zeros(rows), np.zeros(joints)
         self.iterations = 0
+        self.ticks = 20 * joints + 10 * rows  # for one iteration, a rough nanosecond each
         _update_regrets(relaxation.decisions, np.zeros(joints), self._regrets, self._policy, self._reach)
 
     @property
     def reach(self) -> Floats:
         """[original joint] of the current iterate."""
         return self._reach[self.relaxation.place]
+
+    def arrays(self) -> dict[str, Floats]:
+        """All that it has learnt, to be saved or overwritten."""
+        return {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
 
     def observe(self, gains: Floats) -> None:
         relaxation = self.relaxation

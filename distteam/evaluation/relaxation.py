@@ -80,17 +80,23 @@ def runs(starts: Ints, lengths: Ints) -> Ints:
 
 def informed_gain(decisions: Decisions, gains: Floats) -> float:
     """The best gain if members shared all they saw: exact for one seat, and a bound for a team."""
-    return _maximise_upwards(decisions, gains.astype(np.float64))
+    return float(informed_values(decisions, gains)[0])
+
+
+def informed_values(decisions: Decisions, gains: Floats) -> Floats:
+    """[joint] the same from each joint on."""
+    values = gains.astype(np.float64)
+    _maximise_upwards(decisions, values)
+    return values
 
 
 @lean_kernel
-def _maximise_upwards(decisions: Decisions, values: Floats) -> float:
+def _maximise_upwards(decisions: Decisions, values: Floats) -> None:
     for situation in range(len(decisions.infoset) - 1, -1, -1):
         best = -np.inf
         for joint in range(decisions.first_joint[situation], decisions.first_joint[situation + 1]):
             best = max(best, values[joint])
         values[decisions.parent[situation]] += best
-    return values[0]
 
 
 @kernel

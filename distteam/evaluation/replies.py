@@ -86,10 +86,9 @@ class SequenceReplies(Replies):
         return self.responder.search.plan(self._policy(duals))
 
     def _policy(self, duals: Floats) -> Floats:
-        decisions, game = self._decisions, self.responder.side.game
-        sequences = runs(game.tree.first_sequence[decisions.infoset], np.diff(decisions.first_joint))
-        played = np.where(self._row > 0, duals[self._row], 0.0)[1:]
-        return self.responder.search.normalised(np.bincount(sequences, played, game.sequences))
+        search = self.responder.search
+        known = (self._row > 0) & (self._row < len(duals))  # Rows may be newer than the duals.
+        return search.normalised(search.own_reach(duals[self._row * known] * known))
 
 
 class GeneratedReplies(Replies):
@@ -111,7 +110,7 @@ class GeneratedReplies(Replies):
 
     def reach(self, duals: Floats) -> Floats:
         self._duals = duals[1:]
-        return duals[1:] @ self._reaches
+        return duals[1:] @ self._reaches[: len(duals) - 1]
 
     def strategy(self, duals: Floats) -> Strategy:
         return Strategy.weighted(self._plans[: len(duals) - 1], duals[1:] if duals[1:].any() else None)

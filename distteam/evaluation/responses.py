@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -36,6 +36,7 @@ EXACT_WITNESS: Witness = {"exact": np.ones(1, np.int64)}
 _INFORMED_WITNESS: Witness = {"informed": np.ones(1, np.int64)}
 
 FRESH_STARTS = 6
+MILP_TICKS = 1000
 SMALL_DAG = 500_000  # edges: built sooner than the pass over sets of hands is compiled or loaded
 MAX_RELAXATION_ITERATIONS = 1000
 MIN_RELAXATION_ITERATIONS = 10
@@ -60,8 +61,13 @@ class _Proof(NamedTuple):
 class Responder:
     """Bounds one side's best gain. Keep it between calls: what it builds for one serves the next."""
 
-    def __init__(self, side: Side, settings: Settings) -> None:
-        self.side, self.budget = side, settings.bounds
+    def __init__(self, side: Side, settings: Settings, interrupted: Callable[[], object] = bool) -> None:
+        """Once `interrupted()` is true, every search ends with what it has, as at a deadline."""
+        self.side, self.budget, self._interrupted = side, settings.bounds, interrupted
+        self.ticks = 0.0  # work done, a rough nanosecond each
+
+    def _late(self, deadline: float) -> bool:
+        return time.perf_counter() >= deadline or bool(self._interrupted())
 
     @cached_property
     def search(self) -> LocalSearch:
@@ -91,7 +97,7 @@ class Responder:
             if work <= self.budget.subset_work and edges > SMALL_DAG and not built_dag(side):
                 return self._subsets
             if stretch or edges <= self.budget.dag_edges or built_dag(side):
-                return dag_of(side, lambda: time.perf_counter() >= deadline)
+                return dag_of(side, lambda: self._late(deadline))
         except (TooLargeError, BuildStoppedError):
             pass
         return self._subsets if stretch and work < math.inf else None
@@ -123,7 +129,7 @@ class Responder:
             proof = min(proof, self._check(gains, witness) or proof, key=lambda proof: proof.bound)
         else:
             for attempt in (self._by_relaxation, self._by_milp):
-                if not _settled(found, proof, target) and time.perf_counter() < deadline:
+                if not _settled(found, proof, target) and not self._late(deadline):
                     found, proof = attempt(gains, found, proof, deadline, target)
         kind = EXACT if _settled(found, proof, None) and proof.kind == INFORMED else proof.kind
         return Response(proof.bound, kind, search.plan(found.policy), proof.witness, found.gain)
@@ -134,7 +140,9 @@ class Responder:
 
     def _respond_exactly(self, exact_pass: BeliefDag | SubsetPass, gains: Floats, otherwise: Floats) -> Found:
         if isinstance(exact_pass, SubsetPass):
+            self.ticks += subset_work(self.side) / 3
             return exact_pass.respond(gains, otherwise)
+        self.ticks += 2 * len(exact_pass.graph.child)
         gain, sequences = best_response(exact_pass, gains)
         return Found(gain, self.search.normalised(np.bincount(sequences, minlength=len(otherwise)), otherwise))
 
@@ -158,7 +166,8 @@ class Responder:
         iterations = min(self.budget.relaxation_work // relaxation.joints, MAX_RELAXATION_ITERATIONS)
         for iteration in range(1, iterations + 1):
             learner.observe(gains)
-            late = time.perf_counter() >= deadline
+            self.ticks += learner.ticks
+            late = self._late(deadline)
             if late or iteration == iterations or iteration % 50 == 0:
                 multipliers = learner.multipliers.astype(np.float32)
                 if (bound := relaxation.bound(gains, multipliers)) < proof.bound:
@@ -197,7 +206,8 @@ class Responder:
             return None, None
         played = start > 0
         policy = self.search.normalised(played.astype(np.float64))
-        result = solve_milp(relaxation, gains * matters, policy, steps, deadline, target)
+        result = solve_milp(relaxation, gains * matters, policy, steps, deadline, target, self._interrupted)
+        self.ticks += MILP_TICKS * relaxation.joints**1.5 * (1 + result.steps / 20)
         witness = {"milp_steps": np.array([result.steps]), "milp_start": played}
         return result.own_reach, _Proof(result.bound + float(sizes[~matters].sum()), MILP, witness)
 

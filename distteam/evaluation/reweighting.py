@@ -47,6 +47,7 @@ class PlanPool:
         self._scale = LARGEST_PAYOFF / (max(map(abs, side.contest.payoff_range)) or 1.0)
         self.plans = sparse.csr_array((0, side.game.sequences))
         self._gains = sparse.csr_array((0, side.other.joints))  # [plan, joint] the other side's, scaled
+        self.ticks = 0.0  # work done by the LP, a rough nanosecond each
         self._keys: list[bytes] = []
         self._column = np.zeros(0, np.int64)  # [plan] in the LP; -1 outside it
         self._weights = np.zeros(0)
@@ -83,17 +84,17 @@ class PlanPool:
                 return first + len(batch)
         return len(keys)
 
-    def solve(self, deadline: float = math.inf) -> Reweighted:
-        """Reweight within settings.bounds.lp_work, and before time.perf_counter() passes `deadline`."""
-        work, optimal = float(self._work), False
+    def solve(self, deadline: float = math.inf, ticks: float | None = None) -> Reweighted:
+        """Reweight within so many ticks, by default settings.bounds.lp_work, and before the deadline."""
+        until, optimal = self.ticks + (ticks or self._work), False
         for round_number in range(MAX_ROUNDS):
             if not self._load_best() | self._add_replies(False) and round_number and not self._add_replies(True):
                 optimal = True
                 break
-            entries = self._highs.getNumNz()
-            solved = self._run(int(work / entries) + 1, deadline)
-            work -= entries * (self._highs.getInfo().simplex_iteration_count + 10)
-            if not solved or work <= 0 or time.perf_counter() >= deadline:
+            pivot = 5000 + self._highs.getNumNz() + 20 * self._highs.getNumRow()
+            solved = self._run(int((until - self.ticks) / pivot) + 100, deadline)
+            self.ticks += pivot * (self._highs.getInfo().simplex_iteration_count + 100) + 2 * self._gains.nnz
+            if not solved or self.ticks >= until or time.perf_counter() >= deadline:
                 break
         strategy = Strategy.weighted(self.plans, self._weights if self._weights.any() else None)
         return Reweighted(strategy, self._replies.strategy(self._duals), -self._held / self._scale, optimal)

@@ -20,7 +20,6 @@ BYTES_PER_SEQUENCE_AND_SIGNAL = 16
 # Smaller probabilities are dropped: their products would be subnormal numbers, which are slow.
 NEGLIGIBLE = np.float32(1e-6)
 FLOOR = 1e-3
-DISCOUNT = 1.0
 
 
 class Plans(NamedTuple):
@@ -58,7 +57,7 @@ class SignalLearner:
             np.zeros((game.sequences + 1, signals), np.float32),
         )
         self._draw, self._draw_regret, self.drawn = np.full(signals, 1 / signals), np.zeros(signals), np.zeros(signals)
-        self.values = np.zeros(signals)
+        self.ticks = (len(search.seats) + 1) * side.joints * (10 + signals // 2)
         self.iterations = 0
         self.reach = np.zeros(side.joints)
         self._play(0.0)
@@ -69,13 +68,18 @@ class SignalLearner:
         for seat in self._search.seats:
             met = _collect_values(*self._tree, seat, gains, live, self.plans.policy, self._walk)
             _update_regrets(self._search.infosets, self.plans, self._walk, met)
-        self.values = self._walk.value[-1].astype(np.float64)
-        newest = self.values - self._draw @ self.values
-        self._draw_regret = np.maximum(self._draw_regret + newest, 0.0)
+        values = self._walk.value[-1].astype(np.float64)
+        newest = values - self._draw @ values
+        self._draw_regret[:] = np.maximum(self._draw_regret + newest, 0.0)
         if (preference := np.maximum(self._draw_regret + newest, 0.0)).any():
             self._draw = preference / preference.sum()
         self.iterations += 1
         self._play(float(self.iterations) ** 2)
+
+    def arrays(self) -> dict[str, Floats]:
+        """All that it has learnt, to be saved or overwritten."""
+        draws = {"draw": self._draw, "draw_regret": self._draw_regret, "drawn": self.drawn}
+        return {**self.plans._asdict(), **draws, "reach": self.reach}
 
     def restart(self, signal: int, policy: Floats) -> None:
         self.plans.policy[:, signal] = policy

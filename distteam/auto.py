@@ -1,0 +1,184 @@
+"""`--method auto`: estimates sizes before allocating, then takes the quickest sound route."""
+
+import math
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+from distteam.control import Control, SolverState
+from distteam.errors import TooLargeError
+from distteam.evaluation.certificate import Certificate, Guarantee
+from distteam.evaluation.responses import certify
+from distteam.exact import columns
+from distteam.memory import format_bytes, free_bytes
+from distteam.settings import Settings
+from distteam.trees.belief_dag import estimate_dag
+from distteam.trees.sides import Contest, Side
+
+DAG, COLUMNS, SAMPLING, SAMPLING_AND_COLUMNS = "dag", "columns", "mccfr", "mccfr+columns"
+
+# Up to this many edges, the DAG is solved in about the time that column generation takes to start.
+SMALL_DAG = 500_000
+# Beyond that, CFR on the DAG is the quicker up to this many edges for each joint sequence.
+EDGES_PER_JOINT = 100
+EDGES_BUILT_PER_SECOND = 5e6
+# With more leaves, one full pass takes longer than a whole round of samples.
+MAX_FULL_PASS_LEAVES = 1e8
+SAMPLES_BEFORE_COLUMNS = 10_000_000
+
+
+class Choice(NamedTuple):
+    method: str
+    reason: str
+
+
+def choose_method(contest: Contest, settings: Settings) -> Choice:
+    sizes = [estimate_dag(side) for side in contest.sides]
+    edges, joints = sum(size.edges for size in sizes), sum(size.joints for size in sizes)
+    dags, leaves = f"the belief DAGs have about {edges:.2g} edges", contest.game.leaves
+    if columns.BYTES_PER_JOINT * joints > free_bytes():
+        return Choice(SAMPLING, f"the sides have about {joints:.2g} joint sequences, too many for columns")
+    if settings.tree is not None:
+        return Choice(SAMPLING_AND_COLUMNS, f"--tree {settings.tree} asks for sampling")
+
+    needed = columns.full_pass_bytes(contest, settings.signals) + columns.BYTES_PER_JOINT * joints
+    passes_fit = needed <= free_bytes() and leaves <= MAX_FULL_PASS_LEAVES
+    dags_fit = all(size.fits for size in sizes) and sum(size.bytes for size in sizes) <= free_bytes()
+    built_in_time = edges <= EDGES_BUILT_PER_SECOND * (settings.time or math.inf) / 2
+    if dags_fit and passes_fit and (edges <= SMALL_DAG or (built_in_time and edges <= EDGES_PER_JOINT * joints)):
+        return Choice(DAG, f"{dags}, few enough for full passes")
+    if settings.address is not None:
+        return Choice(SAMPLING_AND_COLUMNS, f"{dags}, and --address offers a cluster to sample on")
+    if passes_fit:
+        return Choice(COLUMNS, f"{dags}, while a pass over the game's {leaves:,} leaves is quick")
+    return Choice(SAMPLING_AND_COLUMNS, f"{dags}, and full passes over {leaves:,} leaves need {format_bytes(needed)}")
+
+
+def solve_auto(control: Control) -> None:
+    choice = _resumed_choice(control) or choose_method(control.contest, control.settings)
+    control.method = choice.method
+    control.note(f"Method {choice.method}: {choice.reason}.{_unused_flags(choice, control.settings)}")
+    if choice.method == DAG:
+        _solve_dag(control)
+    elif choice.method == COLUMNS:
+        columns.solve_columns(control)
+    elif choice.method == SAMPLING:
+        _sample(control)
+    else:
+        if not _has_saved(control, columns.PREFIX):
+            _sample(control, _first_phase(control))
+        if not control.stopped:
+            control.note("Going on from the sampled plans by column generation.")
+            columns.solve_columns(control)
+    _fill_in_bounds(control)
+
+
+def _resumed_choice(control: Control) -> Choice | None:
+    """Free memory and the time limit may have changed since, but the saved state suits one method only."""
+    if not control.saved_state:
+        return None
+    if _has_saved(control, columns.PREFIX):
+        return Choice(SAMPLING_AND_COLUMNS if control.samples else COLUMNS, "as before")
+    return Choice(DAG, "as before") if _has_saved(control, DAG) else None
+
+
+def _has_saved(control: Control, prefix: str) -> bool:
+    return any(key.startswith(prefix) for key in control.saved_state)
+
+
+def _unused_flags(choice: Choice, settings: Settings) -> str:
+    idle = {DAG: ("samples", "workers", "address", "signals"), COLUMNS: ("samples", "workers", "address")}
+    unused = [f"--{name}" for name in idle.get(choice.method, ()) if getattr(settings, name)]
+    return f" It has no use for {', '.join(unused)}; --method mccfr does." if unused else ""
+
+
+def _solve_dag(control: Control) -> None:
+    from distteam.exact.cfr import solve_dag
+
+    try:
+        solve_dag(control)
+    except TooLargeError:
+        control.method = COLUMNS
+        control.note("The belief DAG is larger than estimated. Going on by column generation.")
+        columns.solve_columns(control)
+
+
+def _first_phase(control: Control) -> dict[str, Any]:
+    """Sampling gets the samples that were asked for or a default number, and at most half of the time."""
+    settings = control.settings
+    return {"samples": settings.samples or SAMPLES_BEFORE_COLUMNS, "time": settings.time and settings.time / 2}
+
+
+def _sample(control: Control, limits: Mapping[str, Any] | None = None) -> None:
+    from distteam.actors.training import solve_mccfr
+
+    changes = {"tree": control.settings.tree or "mpta", **(limits or {})}
+    solve_mccfr(_Phase(control, control.settings.model_copy(update=changes), ends_run=limits is None))
+
+
+def _fill_in_bounds(control: Control) -> None:
+    """A run whose time ended before a first evaluation still gets the bounds that one pass can give."""
+    for side in control.contest.sides:
+        held = control.certificate.of(side)
+        if held.value is None and control.stopped in (None, "time", "samples"):
+            control.offer(side, certify(side, held.strategy, control.settings, deadline=0.0))
+
+
+class _Phase(Control):
+    """A part of a run with limits of its own. Everything else is the run's."""
+
+    def __init__(self, run: Control, settings: Settings, ends_run: bool) -> None:
+        self._run, self._ends_run, self._stop_reason = run, ends_run, None
+        self.contest, self.settings, self.method = run.contest, settings, run.method
+
+    @property
+    def certificate(self) -> Certificate:
+        return self._run.certificate
+
+    @certificate.setter
+    def certificate(self, certificate: Certificate) -> None:
+        self._run.certificate = certificate
+
+    @property
+    def samples(self) -> int:
+        return self._run.samples
+
+    @samples.setter
+    def samples(self, samples: int) -> None:
+        self._run.samples = samples
+
+    @property
+    def saved_state(self) -> SolverState:  # type: ignore[override]
+        return self._run.saved_state
+
+    @property
+    def seconds(self) -> float:
+        return self._run.seconds
+
+    @property
+    def stopped(self) -> str | None:
+        return self._run.stopped or super().stopped
+
+    @property
+    def checkpoint_due(self) -> bool:
+        return self._run.checkpoint_due
+
+    def stop(self, reason: str) -> None:
+        super().stop(reason)
+        if self._ends_run or reason != "time":
+            self._run.stop(reason)
+
+    def starting_up(self) -> AbstractContextManager[None]:  # type: ignore[override]
+        return self._run.starting_up()
+
+    def offer(self, side: Side, guarantee: Guarantee) -> None:
+        self._run.offer(side, guarantee)
+
+    def report(self, figures: Mapping[str, float]) -> None:
+        self._run.report(figures)
+
+    def note(self, text: str) -> None:
+        self._run.note(text)
+
+    def checkpoint(self, state: SolverState) -> None:
+        self._run.checkpoint(state)

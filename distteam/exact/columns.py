@@ -1,0 +1,164 @@
+"""Column generation: a strategy is grown plan by plan, so no belief DAG is needed.
+
+Several *strands* take turns and share what they find: self-play over signals, the LP over a pool of plans, and, for a
+team without an exact pass, self-play against its relaxation and proofs by MILP. Each gets an equal share of the work,
+and less while it brings no progress.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from distteam.control import Control, SolverState
+from distteam.errors import TooLargeError
+from distteam.exact.columns_judge import Judge
+from distteam.exact.columns_master import Master
+from distteam.exact.columns_play import GainTables, RelaxedPlay, SignalPlay, signal_count
+from distteam.exact.columns_signals import BYTES_PER_SEQUENCE_AND_SIGNAL
+from distteam.exact.dag_game import BYTES_PER_LEAF
+from distteam.memory import free_bytes, require_memory
+from distteam.trees.belief_dag import estimate_dag
+from distteam.trees.sides import Contest, Side
+
+PREFIX = "columns/"
+BYTES_PER_JOINT = 120
+SHORTEST_TURN = 2e7  # ticks
+MAX_HANDICAP = 16
+# A turn brings progress if it closes this share of the gap.
+PROGRESS = 0.01
+
+
+class Strand(Protocol):
+    exhausted: bool
+
+    def step(self, ticks: float) -> None:
+        """Work for about this long, or for one indivisible piece."""
+
+    def state(self) -> SolverState: ...
+
+    def restore(self, state: SolverState) -> None: ...
+
+
+@dataclass
+class _Turns:
+    name: str
+    make: Callable[[], Strand]
+    strand: Strand | None = None
+    charged: float = 0.0
+    handicap: float = 1.0
+
+
+def solve_columns(control: Control) -> None:
+    contest = control.contest
+    require_memory(_search_bytes(contest), f"Column generation on {contest.game.name}", "Try --method mccfr.")
+    judge = Judge(control)
+    for side in contest.sides:
+        held = control.certificate.of(side).strategy
+        judge.for_pool[side].append(held)
+        judge.examine(side, held)
+    queue = _strands(judge)
+    while queue and not (control.stopped or judge.solved):
+        turns = min(queue, key=lambda turns: turns.charged)
+        if not _take_turn(judge, turns):
+            queue.remove(turns)
+        if control.checkpoint_due:
+            control.checkpoint(_state(control, queue))
+    for side in contest.sides:
+        if control.certificate.of(side).value is None and not judge.halted:
+            judge.prove(side, judge.best[side])
+    control.checkpoint(_state(control, queue))
+
+
+def full_pass_bytes(contest: Contest, signals: int | None) -> float:
+    """The memory that self-play needs."""
+    lanes = sum(signal_count(side, signals) for side in contest.sides)
+    return BYTES_PER_LEAF * contest.game.leaves + BYTES_PER_SEQUENCE_AND_SIGNAL * lanes * contest.game.sequences
+
+
+def _search_bytes(contest: Contest) -> float:
+    return BYTES_PER_JOINT * sum(side.joints for side in contest.sides)
+
+
+def _strands(judge: Judge) -> list[_Turns]:
+    contest, queue = judge.contest, []
+    unproved = [side for side in contest.sides if not judge.responders[side.other].is_exact]
+    if full_pass_bytes(contest, judge.control.settings.signals) + _search_bytes(contest) <= free_bytes():
+        tables = GainTables(contest, judge.scale)
+        queue.append(_Turns("signals", partial(SignalPlay, judge, tables)))
+        for side in unproved:
+            if relaxation := judge.responders[side.other].relaxation:
+                queue.append(_Turns(f"relaxed/{side.name}", partial(RelaxedPlay, judge, tables, side, relaxation)))
+    else:
+        judge.control.note("Full passes over the game do not fit in memory, so plans come from best responses alone.")
+    pooled = max(
+        contest.sides, key=lambda side: (len(side.other.seats) <= 1 < len(side.seats), estimate_dag(side).edges)
+    )
+    queue.append(_Turns("pool", partial(Master, judge, pooled)))
+    queue += [_Turns(f"proofs/{side.name}", partial(_Prover, judge, side)) for side in unproved]
+    return queue
+
+
+def _take_turn(judge: Judge, turns: _Turns) -> bool:
+    """Returns whether the strand has more to give."""
+    control, began, gaps = judge.control, judge.ticks, _gaps(judge)
+    try:
+        if turns.strand is None:
+            turns.strand, prefix = turns.make(), f"{PREFIX}{turns.name}/"
+            saved = control.saved_state
+            turns.strand.restore({key.removeprefix(prefix): saved[key] for key in saved if key.startswith(prefix)})
+        turns.strand.step(max(SHORTEST_TURN, judge.ticks / 20))
+    except TooLargeError as error:
+        control.note(f"{error} Going on without it.")
+        return False
+    progress = any(now < (1 - PROGRESS) * before for now, before in zip(_gaps(judge), gaps, strict=True))
+    turns.handicap = max(1.0, turns.handicap / 4) if progress else min(1.5 * turns.handicap, MAX_HANDICAP)
+    turns.charged += turns.handicap * max(judge.ticks - began, SHORTEST_TURN)
+    return not turns.strand.exhausted
+
+
+def _gaps(judge: Judge) -> tuple[float, float]:
+    """The proved gap, and the one that would be proved if no better replies than the known ones exist."""
+    sides = judge.contest.sides
+    return sum(map(judge.conceded, sides)), max(0.0, sum(judge.best[side].reply.gain for side in sides))
+
+
+def _state(control: Control, queue: list[_Turns]) -> SolverState:
+    """Strands that have had no turn in this sitting keep what they saved in the last."""
+    state, saved = {}, control.saved_state
+    for turns in queue:
+        prefix = f"{PREFIX}{turns.name}/"
+        if turns.strand is None:
+            state |= {key: saved[key] for key in saved if key.startswith(prefix)}
+        else:
+            state |= {prefix + key: array for key, array in turns.strand.state().items()}
+    return state
+
+
+class _Prover:
+    """Proves a side's best strategy by relaxation and MILP, with a budget that grows until it is enough."""
+
+    exhausted = False
+
+    def __init__(self, judge: Judge, side: Side) -> None:
+        self._judge, self._side, self._responder = judge, side, judge.responders[side.other]
+
+    def step(self, ticks: float) -> None:
+        judge, side, budget = self._judge, self._side, self._responder.budget
+        candidate, wanted = judge.best[side], judge.control.settings.gap or 0.0
+        proved_gap, known_gap = _gaps(judge)
+        # While much of the gap is due to the strategies, improving those is the better buy.
+        if known_gap > max(wanted, proved_gap / 4) or candidate.reply.gain >= judge.conceded(side):
+            judge.ticks += ticks / 4
+            return
+        enough, known = wanted - judge.conceded(side.other), candidate.reply.gain
+        judge.prove(side, candidate, enough if known < enough else None)
+        if candidate.reply.gain == known:
+            grown = {name: 2 * getattr(budget, name) for name in ("milp_joints", "milp_steps")}
+            self._responder.budget = budget.model_copy(update=grown)
+
+    def state(self) -> SolverState:
+        return {}
+
+    def restore(self, state: SolverState) -> None:
+        pass
