@@ -3,7 +3,7 @@
 import pickle
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import psutil
 import ray
@@ -23,10 +23,8 @@ def encode_contest(contest: Contest) -> bytes:
     return encode((pack_game(contest.game), contest.opponent_numbers))
 
 
-@ray.remote(concurrency_groups={"health": 1})
 class Host:
-    def start(self, role: Role, contest: bytes | None, message: bytes) -> bytes:
-        ray._raylet.setproctitle(f"ray::distteam-{role}")
+    def start(self, contest: bytes | None, message: bytes) -> bytes:
         build, *arguments = pickle.loads(message)
         if contest is not None:
             packed, opponents = pickle.loads(contest)
@@ -42,6 +40,13 @@ class Host:
         """Resident bytes, without the pages of libraries and of Ray's object store, which processes share."""
         usage = psutil.Process().memory_info()
         return encode(usage.rss - getattr(usage, "shared", 0))
+
+
+# A class for each role, because `ps` and Ray's dashboard name a process after its class: ray::WorkerHost.
+HOSTS: dict[Role, Any] = {
+    role: ray.remote(concurrency_groups={"health": 1})(type(f"{role.title()}Host", (Host,), {"__module__": __name__}))
+    for role in get_args(Role)
+}
 
 
 @dataclass

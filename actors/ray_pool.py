@@ -10,7 +10,7 @@ from typing import Any, cast
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from distteam.actors.host import Host, RemoteActor, decoded, encode, encode_contest
+from distteam.actors.host import HOSTS, RemoteActor, decoded, encode, encode_contest
 from distteam.actors.pool import LostError, Member, OnReply, Pool, Role
 from distteam.settings import Settings
 from distteam.trees.sides import Contest
@@ -41,7 +41,7 @@ class RayPool(Pool):
     ) -> Member:
         # A worker for which no CPU is free stays pending, and starts by itself when a node joins.
         node = None if role == "worker" else self._least_loaded_node()
-        host = cast(Any, Host).options(
+        host = HOSTS[role].options(
             num_cpus=1 if role == "worker" else 0,
             scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=True) if node else "SPREAD",
             max_concurrency=_SHARD_THREADS if role == "shard" else 1,
@@ -53,7 +53,7 @@ class RayPool(Pool):
         if node:
             self._placed[member] = node
         contest = None if role == "shard" else self._contest
-        started = decoded(actor.host.start.remote(role, contest, encode((build, self.settings, *extra))))
+        started = decoded(actor.host.start.remote(contest, encode((build, self.settings, *extra))))
         self._expect(member, lambda address: setattr(member, "node", address), started)
         return member
 

@@ -39,7 +39,7 @@ def with_role(processes, role):
     found = []
     for process in processes:
         with suppress(psutil.Error):
-            if " ".join(process.cmdline()).startswith(f"ray::distteam-{role}"):
+            if " ".join(process.cmdline()).startswith(f"ray::{role.title()}Host"):
                 found.append(process)
     return found
 
