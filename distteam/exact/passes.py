@@ -11,13 +11,13 @@ import numpy as np
 from distteam.exact.rules import Step
 from distteam.kernels import Flags, Floats, Ints, inline_kernel, lean_kernel
 from distteam.trees.belief_dag import Regions
-from distteam.trees.belief_dag_expansion import Graph
+from distteam.trees.belief_dag_expansion import Graph, unsigned
 from distteam.trees.belief_dag_flows import choice_value
 from distteam.trees.splits import Splits, hand_down_gains, hand_up_reach
 
 # Smaller regrets are dropped, or discounting would end in subnormal numbers, which are slow. Gains are scaled to 1.
 NEGLIGIBLE = 1e-30
-ONE = np.uint64(1)  # Unsigned indices spare Numba its test for negative ones.
+ONE = unsigned(1)  # Unsigned indices spare Numba its test for negative ones.
 
 
 class Tables(NamedTuple):
@@ -93,8 +93,8 @@ def update_regrets(learner: Learner, step: Step, task: Task, scratch: Floats) ->
     first_node, owed = learner.regions.first_node, learner.tables.owed
     for state in range(task.last_state - 1, task.first_state - 1, -1):
         first, node = (
-            np.uint64(max(first_node[state], task.first_node)),
-            np.uint64(min(first_node[state + 1], task.last_node)),
+            unsigned(max(first_node[state], task.first_node)),
+            unsigned(min(first_node[state + 1], task.last_node)),
         )
         if learner.active[state]:
             due = Step(owed[state, 0], owed[state, 1], step.optimism, step.weight)
@@ -108,7 +108,7 @@ def update_regrets(learner: Learner, step: Step, task: Task, scratch: Floats) ->
 
 @inline_kernel
 def _update_node(graph: Graph, tables: Tables, due: Step, values: Floats, node: int, gains: Floats) -> float:
-    first, last = np.uint64(graph.first_choice[node]), np.uint64(graph.first_choice[node + ONE])
+    first, last = unsigned(graph.first_choice[node]), unsigned(graph.first_choice[node + ONE])
     if last - first == ONE:
         return choice_value(graph, values, first)
     value = total = 0.0
@@ -150,7 +150,7 @@ def play(learner: Learner, step: Step) -> None:
 @inline_kernel
 def _push_flow(graph: Graph, tables: Tables, weight: float, flows: Floats) -> None:
     flows[0] = 1.0
-    for node in range(np.uint64(len(graph.first_choice) - 1)):
+    for node in range(unsigned(len(graph.first_choice) - 1)):
         if flows[node] == 0.0:
             continue
         first, last = graph.first_choice[node], graph.first_choice[node + ONE]

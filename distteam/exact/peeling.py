@@ -7,7 +7,7 @@ from scipy import sparse
 
 from distteam.kernels import Floats, Ints, inline_kernel, kernel, lean_kernel
 from distteam.trees.belief_dag import BeliefDag
-from distteam.trees.belief_dag_expansion import Graph
+from distteam.trees.belief_dag_expansion import Graph, signed
 from distteam.trees.belief_dag_flows import Walk, list_branches, take_choice
 from distteam.trees.splits import Splits
 
@@ -37,7 +37,7 @@ def peel(dag: BeliefDag, flow: Floats, fineness: float, rest: float) -> Plans:
     plans = sparse.csr_array((np.ones(len(branches)), branches, first), (len(weights), dag.branches))
     firsts: dict[bytes, int] = {}
     same = [firsts.setdefault(branches[first[plan] : first[plan + 1]].tobytes(), plan) for plan in range(len(weights))]
-    return Plans(weights, plans).reweighted(np.bincount(same, weights, len(weights)))
+    return Plans(weights, plans).reweighted(np.bincount(same, weights, len(weights)).astype(np.float64))
 
 
 @kernel
@@ -74,7 +74,7 @@ def _follow_most(
     walk.pending[0] = 0
     while pending:
         pending -= 1
-        node = np.int64(walk.pending[pending])
+        node = signed(walk.pending[pending])
         if node >= nodes:
             listed = list_branches(splits, walk, node - nodes, listed)
         else:

@@ -14,7 +14,15 @@ from distteam.kernels import Floats, Ints
 from distteam.memory import require_memory
 from distteam.trees.belief_dag_expansion import Expansion, Graph
 from distteam.trees.belief_dag_simplify import simplify
-from distteam.trees.belief_dag_size import ADVICE, BYTES_PER_JOINT, MAX_EDGES, DagSize, estimate_dealt, require_room
+from distteam.trees.belief_dag_size import (
+    ADVICE,
+    BYTES_PER_JOINT,
+    MAX_EDGES,
+    UNCHECKED_BYTES,
+    DagSize,
+    estimate_dealt,
+    require_room,
+)
 from distteam.trees.belief_dag_stages import STAGES_PER_STATE, lay_stages
 from distteam.trees.decisions import Decisions
 from distteam.trees.sides import Side
@@ -75,18 +83,32 @@ class BeliefDag:
 
     def branch_gains(self, gains: Floats) -> Floats:
         """[branch] from gains by joint."""
-        return np.bincount(self.splits.of_joint + 1, gains, self.branches + 1)[1:]
+        return np.bincount(self.splits.of_joint + 1, gains, self.branches + 1)[1:].astype(np.float64, copy=False)
 
 
 class DagBuilder:
-    """Builds the DAG of any decisions. Times must rise from each infoset to those that can follow it."""
+    """Builds the DAG of any decisions. Times must rise from each infoset to those that can follow it.
 
-    def __init__(self, decisions: Decisions, first_sequence: Ints, infoset_time: Ints, what: str = "The belief DAG"):
-        require_memory(BYTES_PER_JOINT * int(decisions.first_joint[-1]), what, ADVICE)
-        self._what = what
-        self._splits = split_decisions(decisions, first_sequence)
-        self._states = public_states_of(self._splits, first_sequence, infoset_time)
-        self.expansion = Expansion(lay_stages(self._splits, self._states), int(first_sequence[-1]))
+    A subgame can begin in several beliefs. Its first situations are then *starts*: each follows the empty joint, has an
+    infoset of its own and two actions, of which the first means that it is in the belief and the second is never
+    played. `starts` [belief, start] lists the beliefs, and the root has one choice for each, in that order.
+    """
+
+    def __init__(
+        self,
+        decisions: Decisions,
+        first_sequence: Ints,
+        infoset_time: Ints,
+        what: str = "The belief DAG",
+        starts: sparse.csr_array | None = None,
+    ) -> None:
+        self._what, self._has_starts = what, starts is not None
+        self._require(BYTES_PER_JOINT * int(decisions.first_joint[-1]), what)
+        given = np.zeros((1, 0), bool) if starts is None else starts.astype(bool).toarray()
+        self._splits = split_decisions(decisions, first_sequence, given.shape[1])
+        self._states = public_states_of(self._splits, first_sequence, infoset_time, given.shape[1])
+        roots = np.hstack([np.ones((len(given), 1), bool), given])
+        self.expansion = Expansion(lay_stages(self._splits, self._states), int(first_sequence[-1]), roots)
 
     def expand(self, max_edges: int, stopped: Interrupt | None = None) -> bool:
         """Go on until the DAG is whole, which returns True, or is about to pass `max_edges`."""
@@ -95,7 +117,7 @@ class DagBuilder:
             if stopped and stopped():
                 raise BuildStoppedError
             # Simplifying will copy the graph, at four bytes an edge.
-            require_memory(expansion.bytes_to_grow + 4 * expansion.edges, f"{self._what}, to grow further,", ADVICE)
+            self._require(expansion.bytes_to_grow + 4 * expansion.edges, f"{self._what}, to grow further,")
             expansion.advance()
         return expansion.done
 
@@ -104,7 +126,12 @@ class DagBuilder:
             raise TooLargeError(f"{self._what} has over {min(max_edges, MAX_EDGES):,} edges. {ADVICE}")
         graph, first_node = self.expansion.finish()
         graph, kept_before = simplify(graph, len(first_node))
-        return BeliefDag(graph, self._splits, self._regions(kept_before[first_node]))
+        return BeliefDag(graph, self._splits, None if self._has_starts else self._regions(kept_before[first_node]))
+
+    @staticmethod
+    def _require(size: int, what: str) -> None:
+        if size > UNCHECKED_BYTES:
+            require_memory(size, what, ADVICE)
 
     def _regions(self, first_of_stage: Ints) -> Regions:
         states, splits = self._states, self._splits

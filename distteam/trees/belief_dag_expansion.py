@@ -4,13 +4,18 @@ Sets of slots are bit masks, and equal ones are merged by comparing them in full
 returns whenever it needs room or has worked for a while, so that limits and Ctrl-C are checked as the DAG grows.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
-from distteam.kernels import Ints, inline_kernel, lean_kernel
+from distteam.kernels import Flags, Ints, inline_kernel, lean_kernel
 from distteam.trees.belief_dag_stages import WORD_BITS, Stages
+
+# Casts and an intrinsic for kernels, to which they are plain integer functions.
+signed: Any = np.int64
+unsigned: Any = np.uint64
+_trailing_zeros: Any = numbers.trailing_zeros
 
 EDGES_PER_CALL = 2**21
 # No machine holds the prescriptions of a belief with this many questions; counting stops there.
@@ -42,7 +47,7 @@ class _Found(NamedTuple):
     waiting: Ints  # [stage] int32: the first node still to be expanded; -1 if none
     first_rank: Ints  # [stage + 1] int32
     table: Ints  # [bucket] int32: a hash table of the nodes that the current stage has found; older ones count as gaps
-    count: Ints  # int64
+    tally: Ints  # int64
     needed: Ints  # int64
 
 
@@ -56,24 +61,36 @@ class _Scratch(NamedTuple):
 class Expansion:
     """A DAG under construction."""
 
-    def __init__(self, stages: Stages, questions: int) -> None:
+    def __init__(self, stages: Stages, questions: int, starts: Flags) -> None:
+        """The root has a choice for each row of `starts`, which is a set of the slots of stage 0."""
+        roots, words = len(starts), int(stages.words[0])
+        masks = np.zeros((roots, words * WORD_BITS), bool)
+        masks[:, : starts.shape[1]] = starts
+        first_child = np.arange(roots + 1, dtype=np.uint32)
         self._stages = stages
-        self._graph = Graph(*(np.zeros(1, np.uint32) for _ in range(3)))
-        count = np.zeros(OLD_NODES + 1, np.int64)
-        count[[NODES, WORDS, OLD_NODES]] = 1
+        self._graph = Graph(np.array([0, roots], np.uint32), first_child, first_child[1:].copy())
+        tally = np.zeros(OLD_NODES + 1, np.int64)
+        tally[[NODES, OLD_NODES, WORDS, CHOICES, EDGES, EXPANDED]] = (
+            roots + 1,
+            roots + 1,
+            roots * words,
+            roots,
+            roots,
+            1,
+        )
         waiting = np.full(len(stages.words), -1, np.int32)
-        waiting[0] = 0
+        waiting[0] = roots
         self._found = _Found(
-            stage=np.zeros(1, np.int32),
-            first_word=np.zeros(1, np.int64),
-            following=np.full(1, -1, np.int32),
-            rank=np.zeros(1, np.int32),
-            word=np.ones(1, np.uint64),
+            stage=np.zeros(roots + 1, np.int32),
+            first_word=words * np.arange(-1, roots),
+            following=np.array([-1, -1, *range(1, roots)], np.int32),
+            rank=np.zeros(roots + 1, np.int32),
+            word=np.packbits(masks, bitorder="little").view("<u8").astype(np.uint64),
             waiting=waiting,
             first_rank=np.zeros(len(waiting) + 1, np.int32),
             table=np.zeros(1, np.int32),
-            count=count,
-            needed=np.full(BUCKETS + 1, 4096, np.int64),
+            tally=tally,
+            needed=np.full(BUCKETS + 1, 4096 + 2 * roots * words, np.int64),
         )
         self._scratch = _Scratch(
             slots=np.empty(np.diff(stages.first_slot).max(), np.int32),
@@ -84,12 +101,12 @@ class Expansion:
 
     @property
     def done(self) -> bool:
-        return self._found.count[STAGE] == len(self._stages.words)
+        return self._found.tally[STAGE] == len(self._stages.words)
 
     @property
     def edges(self) -> int:
         """How many edges it will have after the next node, before any simplification."""
-        return int(np.maximum(self._found.count[: BUCKETS + 1], self._found.needed)[[CHOICES, EDGES]].sum())
+        return int(np.maximum(self._found.tally[: BUCKETS + 1], self._found.needed)[[CHOICES, EDGES]].sum())
 
     @property
     def bytes_to_grow(self) -> int:
@@ -107,13 +124,13 @@ class Expansion:
     def forecast(self) -> float:
         """Edges in all, if the stages not yet met are as dense as those met. Usually too few."""
         stages, found = self._stages, self._found
-        met = (found.waiting >= 0) | (np.arange(len(found.waiting)) < found.count[STAGE])
+        met = (found.waiting >= 0) | (np.arange(len(found.waiting)) < found.tally[STAGE])
         share = np.diff(stages.first_slot)[met].sum() / stages.first_slot[-1]
         return (self.edges + 3 * _count_waiting_choices(stages, found, self._scratch)) / float(share)
 
     def finish(self) -> tuple[Graph, Ints]:
         """The graph, and the first node of each stage."""
-        nodes, _, choices, edges = self._found.count[:BUCKETS]
+        nodes, _, choices, edges = self._found.tally[:BUCKETS]
         graph = self._graph
         graph = Graph(graph.first_choice[: nodes + 1], graph.first_child[: choices + 1], graph.child[:edges])
         _rank_children(graph.child, self._found.rank[:nodes])
@@ -134,22 +151,22 @@ _END = 2**31
 
 @lean_kernel
 def _expand(stages: Stages, found: _Found, scratch: _Scratch, graph: Graph) -> None:
-    count = found.count
-    enough = count[EDGES] + EDGES_PER_CALL
-    while count[STAGE] < len(stages.words) and count[EDGES] < enough:
-        stage = count[STAGE]
+    tally = found.tally
+    enough = tally[EDGES] + EDGES_PER_CALL
+    while tally[STAGE] < len(stages.words) and tally[EDGES] < enough:
+        stage = tally[STAGE]
         node = found.waiting[stage]
         if node < 0:
-            found.first_rank[stage + 1], count[STAGE], count[OLD_NODES] = count[EXPANDED], stage + 1, count[NODES]
+            found.first_rank[stage + 1], tally[STAGE], tally[OLD_NODES] = tally[EXPANDED], stage + 1, tally[NODES]
             continue
         slots, questions = _unpack(stages, found, scratch, node)
         has_room = _has_room(stages, found, graph, slots, 1 << questions)
         if has_room:
             _trace_links(stages, scratch, stage, slots, questions)
             _add_choices(stages, found, scratch, graph, slots, questions)
-            found.waiting[stage], found.rank[node] = found.following[node], count[EXPANDED]
-            count[EXPANDED] += 1
-            graph.first_choice[count[EXPANDED]] = count[CHOICES]
+            found.waiting[stage], found.rank[node] = found.following[node], tally[EXPANDED]
+            tally[EXPANDED] += 1
+            graph.first_choice[tally[EXPANDED]] = tally[CHOICES]
         _forget_questions(stages, scratch, slots)
         if not has_room:
             return
@@ -162,8 +179,8 @@ def _unpack(stages: Stages, found: _Found, scratch: _Scratch, node: int) -> tupl
     for word in range(stages.words[stage]):
         bits = found.word[found.first_word[node] + word]
         while bits:
-            slot = stages.slot[stages.first_slot[stage] + WORD_BITS * word + np.int64(trailing_zeros(bits))]
-            bits &= bits - np.uint64(1)
+            slot = stages.slot[stages.first_slot[stage] + WORD_BITS * word + signed(_trailing_zeros(bits))]
+            bits &= bits - unsigned(1)
             scratch.slots[slots] = slot
             slots += 1
             question = stages.question[slot]
@@ -182,13 +199,13 @@ def _forget_questions(stages: Stages, scratch: _Scratch, slots: int) -> None:
 
 @inline_kernel
 def _has_room(stages: Stages, found: _Found, graph: Graph, slots: int, choices: int) -> bool:
-    count, needed, stage = found.count, found.needed, found.count[STAGE]
+    tally, needed, stage = found.tally, found.needed, found.tally[STAGE]
     children = choices * (stages.first_outlet[stage + 1] - stages.first_outlet[stage])
-    needed[NODES] = count[NODES] + children + 1
-    needed[WORDS] = count[WORDS] + choices * stages.output_words[stage]
-    needed[CHOICES] = count[CHOICES] + choices + 1
-    needed[EDGES] = count[EDGES] + children + slots
-    needed[BUCKETS] = 2 * (needed[NODES] - count[OLD_NODES])
+    needed[NODES] = tally[NODES] + children + 1
+    needed[WORDS] = tally[WORDS] + choices * stages.output_words[stage]
+    needed[CHOICES] = tally[CHOICES] + choices + 1
+    needed[EDGES] = tally[EDGES] + children + slots
+    needed[BUCKETS] = 2 * (needed[NODES] - tally[OLD_NODES])
     return (
         needed[NODES] <= len(found.stage)
         and needed[WORDS] <= len(found.word)
@@ -208,8 +225,8 @@ def _trace_links(stages: Stages, scratch: _Scratch, stage: int, slots: int, ques
     for slot in scratch.slots[:slots]:
         question = stages.question[slot]
         for link in range(stages.first_link[2 * slot], stages.first_link[2 * slot + 2]):
-            position = np.uint64(stages.link[link])
-            word, bit = position // np.uint64(WORD_BITS), np.uint64(1) << position % np.uint64(WORD_BITS)
+            position = unsigned(stages.link[link])
+            word, bit = position // unsigned(WORD_BITS), unsigned(1) << position % unsigned(WORD_BITS)
             if link < stages.first_link[2 * slot + 1]:
                 scratch.output[word] |= bit
             if question >= 0:
@@ -219,7 +236,7 @@ def _trace_links(stages: Stages, scratch: _Scratch, stage: int, slots: int, ques
 @inline_kernel
 def _add_choices(stages: Stages, found: _Found, scratch: _Scratch, graph: Graph, slots: int, questions: int) -> None:
     """Run through the prescriptions in Gray code, which changes one answer at a time."""
-    stage, choices, edges = found.count[STAGE], found.count[CHOICES], found.count[EDGES]
+    stage, choices, edges = found.tally[STAGE], found.tally[CHOICES], found.tally[EDGES]
     for slot in scratch.slots[:slots]:  # Only relays reach ends, and they have one choice.
         if stages.end[slot] >= 0:
             graph.child[edges] = _END + stages.end[slot]
@@ -227,7 +244,7 @@ def _add_choices(stages: Stages, found: _Found, scratch: _Scratch, graph: Graph,
     for prescription in range(1 << questions):
         if prescription:
             for word in range(stages.output_words[stage]):
-                scratch.output[word] ^= scratch.flips[trailing_zeros(prescription), word]
+                scratch.output[word] ^= scratch.flips[_trailing_zeros(prescription), word]
         start = 0
         for outlet in stages.outlet[stages.first_outlet[stage] : stages.first_outlet[stage + 1]]:
             node = _find_or_add(found, outlet, scratch.output[start : start + stages.words[outlet]])
@@ -237,24 +254,24 @@ def _add_choices(stages: Stages, found: _Found, scratch: _Scratch, graph: Graph,
                 edges += 1
         choices += 1
         graph.first_child[choices] = edges
-    found.count[CHOICES], found.count[EDGES] = choices, edges
+    found.tally[CHOICES], found.tally[EDGES] = choices, edges
 
 
 @inline_kernel
 def _find_bucket(found: _Found, stage: int, mask: Ints) -> int:
     """The bucket that holds this node, or the gap where it belongs."""
-    code = np.uint64(stage) * np.uint64(0xD6E8FEB86659FD93)
+    code = unsigned(stage) * unsigned(0xD6E8FEB86659FD93)
     for bits in mask:
-        code = (code ^ bits) * np.uint64(0x9E3779B97F4A7C15)
-        code = (code ^ code >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
-    bucket = np.int64(code >> np.uint64(32))
+        code = (code ^ bits) * unsigned(0x9E3779B97F4A7C15)
+        code = (code ^ code >> unsigned(32)) * unsigned(0xD6E8FEB86659FD93)
+    bucket = signed(code >> unsigned(32))
     while True:
         bucket = (bucket + 1) & (len(found.table) - 1)
         node = found.table[bucket]
-        if node < found.count[OLD_NODES]:
+        if node < found.tally[OLD_NODES]:
             return bucket
         if found.stage[node] == stage:
-            difference = np.uint64(0)
+            difference = unsigned(0)
             for word in range(len(mask)):
                 difference |= mask[word] ^ found.word[found.first_word[node] + word]
             if not difference:
@@ -264,20 +281,20 @@ def _find_bucket(found: _Found, stage: int, mask: Ints) -> int:
 @inline_kernel
 def _find_or_add(found: _Found, stage: int, mask: Ints) -> int:
     """The node for a set of a stage's slots; -1 for the empty set."""
-    occupied = np.uint64(0)
+    occupied = unsigned(0)
     for bits in mask:
         occupied |= bits
     if not occupied:
         return -1
-    bucket, count = _find_bucket(found, stage, mask), found.count
-    if found.table[bucket] < count[OLD_NODES]:
-        node = count[NODES]
-        found.stage[node], found.first_word[node], found.following[node] = stage, count[WORDS], found.waiting[stage]
+    bucket, tally = _find_bucket(found, stage, mask), found.tally
+    if found.table[bucket] < tally[OLD_NODES]:
+        node = tally[NODES]
+        found.stage[node], found.first_word[node], found.following[node] = stage, tally[WORDS], found.waiting[stage]
         found.table[bucket] = found.waiting[stage] = node
         for word in range(len(mask)):
-            found.word[count[WORDS] + word] = mask[word]
-        count[NODES] += 1
-        count[WORDS] += len(mask)
+            found.word[tally[WORDS] + word] = mask[word]
+        tally[NODES] += 1
+        tally[WORDS] += len(mask)
     return found.table[bucket]
 
 
@@ -285,7 +302,7 @@ def _find_or_add(found: _Found, stage: int, mask: Ints) -> int:
 def _rehash(stages: Stages, found: _Found) -> None:
     for bucket in range(len(found.table)):
         found.table[bucket] = 0
-    for node in range(found.count[OLD_NODES], found.count[NODES]):
+    for node in range(found.tally[OLD_NODES], found.tally[NODES]):
         stage, first = found.stage[node], found.first_word[node]
         found.table[_find_bucket(found, stage, found.word[first : first + stages.words[stage]])] = node
 

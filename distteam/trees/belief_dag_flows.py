@@ -7,7 +7,7 @@ from scipy import sparse
 
 from distteam.kernels import Floats, Ints, inline_kernel, lean_kernel
 from distteam.trees.belief_dag import BeliefDag
-from distteam.trees.belief_dag_expansion import Graph
+from distteam.trees.belief_dag_expansion import Graph, signed, unsigned
 from distteam.trees.splits import Splits, hand_down_gains
 
 
@@ -78,12 +78,12 @@ def flow_constraints(dag: BeliefDag) -> FlowConstraints:
 @inline_kernel
 def choice_value(graph: Graph, values: Floats, choice: int) -> float:
     """The sum over a choice's children, of which there is always one and mostly two."""
-    edge, last = np.uint64(graph.first_child[choice]), graph.first_child[choice + np.uint64(1)]
+    edge, last = unsigned(graph.first_child[choice]), graph.first_child[choice + unsigned(1)]
     total = values[graph.child[edge]]
-    edge += np.uint64(1)
+    edge += unsigned(1)
     while edge < last:
         total += values[graph.child[edge]]
-        edge += np.uint64(1)
+        edge += unsigned(1)
     return total
 
 
@@ -120,7 +120,7 @@ def _follow_best(graph: Graph, splits: Splits, values: Floats, walk: Walk) -> in
     walk.pending[0] = 0
     while pending:
         pending -= 1
-        node = np.int64(walk.pending[pending])
+        node = signed(walk.pending[pending])
         if node >= nodes:
             listed = list_branches(splits, walk, node - nodes, listed)
             continue

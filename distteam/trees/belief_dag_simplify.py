@@ -9,7 +9,7 @@
 import numpy as np
 
 from distteam.kernels import Ints, inline_kernel, lean_kernel
-from distteam.trees.belief_dag_expansion import Graph
+from distteam.trees.belief_dag_expansion import Graph, signed
 
 KEPT, SKIPPED, GIVES_CHILDREN, GIVES_CHOICES = range(4)
 
@@ -94,7 +94,7 @@ def _copy_kept(graph: Graph, fate: Ints, number: Ints, stacks: Ints, simple: Gra
 @inline_kernel
 def _copy_children(graph: Graph, fate: Ints, number: Ints, stack: Ints, choice: int, copies: Ints) -> int:
     nodes, copied, level = len(fate), 0, 0
-    edge, last = np.int64(graph.first_child[choice]), np.int64(graph.first_child[choice + 1])
+    edge, last = signed(graph.first_child[choice]), signed(graph.first_child[choice + 1])
     while edge < last or level > 0:
         if edge == last:
             level -= 1

@@ -15,6 +15,8 @@ MAX_EDGES = 2**31 - 2**23
 # Peak memory of building a DAG and running CFR on it, fitted to the published games.
 BYTES_PER_EDGE = 16
 BYTES_PER_JOINT = 200
+# Looking up the free memory takes longer than filling this much.
+UNCHECKED_BYTES = 10**7
 
 ADVICE = "Try --method auto, which bounds the value without it, or --method columns."
 
@@ -30,7 +32,9 @@ class DagSize(NamedTuple):
     @property
     def fits(self) -> bool:
         """Whether it can be built and solved in the memory that is free now."""
-        return self.edges <= MAX_EDGES and self.bytes <= free_bytes()
+        return self.edges + 4 * self.joints <= MAX_EDGES and (
+            self.bytes <= UNCHECKED_BYTES or self.bytes <= free_bytes()
+        )
 
 
 def require_room(size: DagSize, what: str) -> None:
@@ -49,7 +53,8 @@ def estimate_dealt(side: Side) -> DagSize:
     own = member_bit[tree.actor[nodes]]
     actions = np.diff(tree.first_child)[nodes]
     teammates = np.bitwise_count(acted & ~own).astype(np.float64)
-    hands = game.infoset_possible.reshape(-1, game.hand_count).sum(axis=1)[tree.infoset[nodes] // game.hand_count]
+    hand_counts = [[np.count_nonzero(np.bincount(hand, row)) for hand in tree.hands] for row in tree.deal_weights]
+    hands = np.array(hand_counts)[tree.deal_row[nodes], tree.actor[nodes]]
 
     with np.errstate(over="ignore", invalid="ignore"):
         subsets = 2.0**hands - 1

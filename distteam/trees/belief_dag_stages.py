@@ -22,7 +22,10 @@ _BOTH_ANSWERS = 3
 
 
 class Stages(NamedTuple):
-    """Stage 0 has one slot and stands above all public states. A stage comes before those that it feeds."""
+    """Stage 0 stands above all public states, with a slot for the root and one for each split whose answer is given.
+
+    A stage comes before those that it feeds.
+    """
 
     first_slot: Ints  # [stage + 1] int32
     slot: Ints  # int32: the slots of each stage, in the order of their bits
@@ -60,9 +63,9 @@ def lay_stages(splits: Splits, states: PublicStates) -> Stages:
 
     bit = np.empty(len(slot), np.int32)
     bit[slot] = np.arange(len(slot)) + (first_bit - first_slot[:-1]).repeat(np.diff(first_slot))
-    first_link, linked = _group(slots.port[1:], 2 * len(slot))
+    first_link, linked = _group(slots.port[first_slot[1] :], 2 * len(slot))
     output_words = np.diff(words_before[first_outlet]).astype(np.int32)
-    link = bit[1:][linked]
+    link = bit[first_slot[1] :][linked]
     return Stages(
         first_slot, slot, slots.question, slots.end, first_link, link, first_outlet, outlet, words, output_words
     )
@@ -83,7 +86,7 @@ def _belief_slots(splits: Splits, split_state: Ints, above: Ints) -> _Slots:
         ports[-2][waits] = 2 * (count + np.arange(len(waits)))
         count += len(waits)
     question = np.full(count, -1, np.int32)
-    question[1 : len(split_state) + 1] = splits.question
+    question[1 : len(split_state) + 1] = np.where(split_state > 0, splits.question, -1)
     return _Slots(
         STAGES_PER_STATE * np.concatenate(states), np.concatenate(ports), question, np.full_like(question, -1)
     )
@@ -91,7 +94,8 @@ def _belief_slots(splits: Splits, split_state: Ints, above: Ints) -> _Slots:
 
 def _add_relays(beliefs: _Slots, ends: Ints) -> _Slots:
     """Put a relay's slot between each port and whatever it feeds."""
-    stage, port, end_port = beliefs.stage[1:], beliefs.port[1:], _port_of(ends)
+    unfed = np.count_nonzero(beliefs.stage == 0)
+    stage, port, end_port = beliefs.stage[unfed:], beliefs.port[unfed:], _port_of(ends)
     answers = np.zeros(beliefs.stage.max() + 1, np.int32)
     answers[stage[(port % 2 == 0) & (beliefs.question[port // 2] >= 0)]] = 1
     answers[stage[port % 2 == 1]] |= 2
@@ -111,7 +115,7 @@ def _add_relays(beliefs: _Slots, ends: Ints) -> _Slots:
     end[source[len(port) :]] = ends
     return _Slots(
         stage=np.r_[beliefs.stage, beliefs.stage[keys // 4] + relay_of_key[keys]],
-        port=np.concatenate([[0], 2 * source[: len(port)], keys // 2], dtype=np.int32),
+        port=np.concatenate([beliefs.port[:unfed], 2 * source[: len(port)], keys // 2], dtype=np.int32),
         question=np.r_[beliefs.question, nothing],
         end=end,
     )

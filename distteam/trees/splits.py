@@ -25,26 +25,28 @@ class Splits(NamedTuple):
     of_joint: Ints  # [joint] int32: the branch played exactly as often; -1 if the joint is impossible
 
 
-def split_decisions(decisions: Decisions, first_sequence: Ints) -> Splits:
+def split_decisions(decisions: Decisions, first_sequence: Ints, given: int = 0) -> Splits:
+    """The first `given` splits are answered from outside. They need not be played at all, so none is an heir."""
     most = int((np.diff(decisions.first_joint) - 1)[decisions.possible].sum())
     parent, question = np.empty(most, np.int32), np.empty(most, np.int32)
     sequence, of_joint = np.full(2 * most + 1, -1, np.int32), np.full(decisions.first_joint[-1], -1, np.int32)
     count = _split(decisions, first_sequence, Splits(parent, question, parent, sequence, of_joint))
     heir = np.full(2 * count + 1, -1, np.int32)
-    heir[parent[:count]] = np.arange(count)
+    heir[parent[given:count]] = np.arange(given, count)
     return Splits(parent[:count], question[:count], np.sort(heir[heir >= 0]), sequence[: 2 * count + 1], of_joint)
 
 
 def find_ends(splits: Splits) -> Ints:
     is_end = np.ones(len(splits.sequence), bool)
-    is_end[splits.parent] = False
+    is_end[splits.parent[splits.heirs]] = False
     return np.flatnonzero(is_end)
 
 
-def public_states_of(splits: Splits, first_sequence: Ints, infoset_time: Ints) -> PublicStates:
+def public_states_of(splits: Splits, first_sequence: Ints, infoset_time: Ints, given: int = 0) -> PublicStates:
     """Public states of the questions. Those of one infoset are asked in turn, before any of a later time."""
     count, actions = len(splits.parent), np.diff(first_sequence)
-    binary = Decisions(splits.question, splits.parent, np.arange(1, 2 * count + 2, 2, np.int32), np.ones(count, bool))
+    first_branch = np.arange(1, 2 * count + 2, 2, dtype=np.int32)
+    binary = Decisions(splits.question, splits.parent, first_branch, np.arange(count) >= given)
     first_time = infoset_time.astype(np.int64) * actions.max(initial=1) - first_sequence[:-1]
     return find_public_states(binary, find_followers(binary), first_time.repeat(actions) + np.arange(actions.sum()))
 
