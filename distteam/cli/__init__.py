@@ -1,7 +1,9 @@
 """The command line. Its modules import the solver inside their commands, so that --help is quick."""
 
+import gc
 import os
 import sys
+import threading
 import traceback
 import warnings
 from collections.abc import Sequence
@@ -15,10 +17,13 @@ from distteam.cli.output import say
 from distteam.errors import InputError, nearest
 
 COMMAND_MODULES = (solving, online, info, convert, explain, reading)
+START_UP_SECONDS = 2.0
 
 
 def main() -> None:
+    _postpone_garbage_collection()
     code = run(sys.argv[1:])
+    gc.freeze()  # Spares a last collection at exit.
     # Whatever a game or a library prints on its way out is no part of the answer.
     os.dup2(2, 1)
     sys.exit(code)
@@ -57,6 +62,14 @@ def build_app() -> typer.Typer:
     for module in COMMAND_MODULES:
         module.register(app)
     return app
+
+
+def _postpone_garbage_collection() -> None:
+    """Importing Numba and SciPy makes many objects and no garbage; looking for some would slow every short run."""
+    gc.disable()
+    timer = threading.Timer(START_UP_SECONDS, gc.enable)
+    timer.daemon = True
+    timer.start()
 
 
 def _print_version(asked: bool) -> None:

@@ -100,5 +100,5 @@ def _in_words(summary: dict[str, Any]) -> dict[str, str]:
         "team's payoff": "{:g} to {:g}".format(*summary["payoff_range"]),
         "belief DAG": f"about {team_edges} edges for the team, and {opponent_edges} for the opponents",
         "DAG memory": f"about {format_bytes(summary['memory'])}; {format_bytes(summary['free_memory'])} are free",
-        "auto picks": f"{summary['method']}. {summary['reason']}",
+        "auto picks": f"{summary['method']}: {summary['reason']}",
     }

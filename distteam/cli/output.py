@@ -18,6 +18,9 @@ STOP_REASONS = {
     "time": "the time ran out",
     "samples": "all samples were drawn",
     "solved": "the method has nothing to add",
+    "iterations": "all iterations were made",
+    "precision": "the method's precision allows no smaller gap",
+    "converged": "this form allows no smaller gap",
     "memory": "the memory budget was reached",
     None: "no; this is the last checkpoint",
 }

@@ -92,7 +92,8 @@ def _read_text(path: Path) -> str:
     if undecoded := re.search(r"(?m)^[^#\n]*\ufffd", text):
         line = text.count("\n", 0, undecoded.end()) + 1
         raise InputError(f"{path}, line {line}: this is neither UTF-8 nor UTF-16. Save the file as UTF-8.")
-    return text
+    # Text pasted from a web page has no-break spaces. Those before any quote cannot be part of a value.
+    return re.sub(r"""(?m)^[^"'\n]+""", lambda start: start[0].replace("\xa0", " "), text)
 
 
 def _syntax_fault(path: Path, text: str, error: Exception) -> str:

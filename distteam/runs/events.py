@@ -2,7 +2,9 @@
 
 import json
 import os
+import struct
 import time
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +24,6 @@ class EventLog:
 
     def add(self, progress: Progress, certificate: Certificate, final: bool) -> None:
         from tensorboard.compat.proto.event_pb2 import Event
-        from tensorboard.summary.writer.record_writer import RecordWriter
 
         event = Event(wall_time=time.time(), step=round(1000 * progress.seconds))
         events = [event]
@@ -37,8 +38,7 @@ class EventLog:
             self._add_heat_maps(event.summary, certificate)
         self._path.parent.mkdir(exist_ok=True)
         with self._path.open("ab") as file:
-            for each in events:
-                RecordWriter(file).write(each.SerializeToString())
+            file.write(b"".join(_record(each.SerializeToString()) for each in events))
 
     def _add_config(self, summary: Any) -> None:
         from tensorboard.compat.proto.types_pb2 import DT_STRING
@@ -59,6 +59,28 @@ class EventLog:
                 self._drawn[side.name] = strategy
                 image = summary.value.add(tag=f"strategy/{side.name}").image
                 image.width, image.height, image.encoded_image_string = draw_heat_map(side, strategy)
+
+
+def _record(content: bytes) -> bytes:
+    """The framing of an event. TensorBoard's own writer takes longer to import than a small game takes to solve."""
+    length = struct.pack("<Q", len(content))
+    return length + _masked_crc32c(length) + content + _masked_crc32c(content)
+
+
+def _masked_crc32c(content: bytes) -> bytes:
+    crc, table = 0xFFFFFFFF, _crc32c_table()
+    for byte in content:
+        crc = table[(crc ^ byte) & 0xFF] ^ crc >> 8
+    crc ^= 0xFFFFFFFF
+    return struct.pack("<I", ((crc >> 15 | crc << 17) + 0xA282EAD8) & 0xFFFFFFFF)
+
+
+@cache
+def _crc32c_table() -> list[int]:
+    table = list(range(256))
+    for _ in range(8):
+        table = [crc >> 1 ^ (0x82F63B78 if crc & 1 else 0) for crc in table]
+    return table
 
 
 def _scalars(progress: Progress, certificate: Certificate) -> dict[str, float | None]:

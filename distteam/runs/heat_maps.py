@@ -13,7 +13,7 @@ from distteam.trees.sides import Side
 MAX_PLANS = 12
 MAX_ROWS = 64
 CELL_WIDTH, CELL_HEIGHT = 36, 13
-LABEL_LETTERS, LETTER_WIDTH = 56, 6
+INFOSET_LETTERS, ACTION_LETTERS, LETTER_WIDTH = 64, 14, 6
 # Palette entries 0 to SHADES run from white to blue, for probabilities 0 to 1.
 SHADES, UNLISTED, INK = 100, 101, 102
 
@@ -25,7 +25,7 @@ def draw_heat_map(side: Side, strategy: Strategy) -> tuple[int, int, bytes]:
     sequences = _first_sequences(side, strategy, plans)
     infosets = game.sequence_infoset[sequences]
     shades = np.stack([_shades(side, strategy, plan, sequences) for plan in plans], axis=1)
-    left = LABEL_LETTERS * LETTER_WIDTH
+    left = (INFOSET_LETTERS + ACTION_LETTERS) * LETTER_WIDTH
     pixels = np.pad(shades.repeat(CELL_HEIGHT, 0).repeat(CELL_WIDTH, 1), ((CELL_HEIGHT, 0), (left, 0)))
     image = Image.fromarray(pixels)
     image.putpalette(_palette())
@@ -34,17 +34,13 @@ def draw_heat_map(side: Side, strategy: Strategy) -> tuple[int, int, bytes]:
     def write(x: int, row: int, text: str) -> None:
         draw.text((x + 2, row * CELL_HEIGHT + 1), text.encode("latin-1", "replace").decode("latin-1"), INK, _font())
 
-    write(0, 0, "weight of the plan".rjust(LABEL_LETTERS - 1))
+    write(0, 0, "weight of the plan")
     for column, plan in enumerate(plans):
         write(left + column * CELL_WIDTH, 0, f"{strategy.weights[plan]:.3f}")
     for row, (sequence, infoset) in enumerate(zip(sequences.tolist(), infosets.tolist(), strict=True), 1):
         action = sequence - game.tree.first_sequence[infoset]
         where = "" if action else f"seat {game.infoset_seat[infoset] + 1}, {game.infoset_label(infoset)}"
-        write(
-            0,
-            row,
-            " ".join(where.split())[:42].ljust(43) + " ".join(game.infoset_actions(infoset)[action].split())[:12],
-        )
+        write(0, row, _fitted(where, INFOSET_LETTERS) + _fitted(game.infoset_actions(infoset)[action], ACTION_LETTERS))
         if not action:
             draw.line([(0, row * CELL_HEIGHT), (image.width, row * CELL_HEIGHT)], UNLISTED)
     png = io.BytesIO()
@@ -65,6 +61,12 @@ def _shades(side: Side, strategy: Strategy, plan: int, sequences: Ints) -> Ints:
     probabilities: Floats = strategy.plans[[plan]][:, sequences].toarray()[0]
     listed = np.isin(owner[sequences], owner[strategy.entries(plan)[0]])
     return np.where(listed, np.rint(SHADES * probabilities.clip(0, 1)), UNLISTED).astype(np.uint8)
+
+
+def _fitted(text: str, letters: int) -> str:
+    """Exactly this many letters, the last of them a space. A long label loses its middle."""
+    text, half = " ".join(text.split()), (letters - 3) // 2
+    return (text if len(text) < letters else f"{text[:half]}..{text[-half:]}").ljust(letters)
 
 
 def _palette() -> bytes:

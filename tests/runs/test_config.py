@@ -23,6 +23,10 @@ def test_a_config_reads_the_same_however_it_was_saved(encoding, newline):
     assert (settings.game, settings.opponents, settings.samples, settings.cluster.shards) == ("3K4", (2,), 10**7, 3)
 
 
+def test_no_break_spaces_count_as_spaces_outside_values():
+    assert make_settings({}, write('\xa0game\xa0=\xa0"a\xa0b"')).game == "a\xa0b"
+
+
 def test_a_code_page_is_not_guessed_for_a_value():
     Path("job.toml").write_bytes('seed = 1\ngame = "café.efg"'.encode("cp1252"))
     with pytest.raises(InputError, match=r"line 2.*Save the file as UTF-8"):

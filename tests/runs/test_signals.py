@@ -14,6 +14,7 @@ import pytest
 
 import distteam
 from distteam.runs.folder import checkpoint_folders
+from distteam.runs.status import read_status
 
 SAMPLED = {"method": "mccfr", "tree": "mpta", "workers": 0}
 SAMPLED_FLAGS = [part for key, value in SAMPLED.items() for part in (f"--{key}", value)]
@@ -26,7 +27,7 @@ def is_saving():
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_saves_the_run(spawn, wait_until, number, code):
     process = spawn("solve", "3K4", *SAMPLED_FLAGS, "--time", 900, "--checkpoint-every", 0.1, "--out", "run", "--json")
-    wait_until(lambda: checkpoint_folders(Path("run")), process)
+    wait_until(lambda: checkpoint_folders(Path("run")) and read_status("run").progress.samples, process)
     process.send_signal(number)
     out, err = process.communicate()
     answer = json.loads(out)
