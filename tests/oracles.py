@@ -148,7 +148,8 @@ def _joint_plans(game, seats):
     joint = np.ones((1, len(plays(game))), bool)
     for seat in seats:
         own = np.array([np.bincount(np.array(plan, int), minlength=joint.shape[1]) for plan in _pure_plans(game, seat)])
-        joint = np.unique((joint[:, None] & (own > 0)).reshape(-1, joint.shape[1]), axis=0)
+        joint = (joint[:, None] & (own > 0)).reshape(-1, joint.shape[1])
+        joint = joint[list({row.tobytes(): number for number, row in enumerate(joint)}.values())]
     return joint.astype(float)
 
 

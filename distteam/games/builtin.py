@@ -61,6 +61,12 @@ def built_in_game(name: str) -> Game:
     return game
 
 
+def is_built_in_name(name: str) -> bool:
+    """Whether it has the form of one, even if its parameters are wrong."""
+    is_short = any(re.fullmatch(family.short_name, name, re.IGNORECASE | re.ASCII) for family in FAMILIES.values())
+    return is_short or name.partition(":")[0].strip().lower() in FAMILIES
+
+
 def parse_name(name: str) -> tuple[str, dict[str, int]]:
     """The family and all of its parameters."""
     for family, (_, _, short_name) in FAMILIES.items():

@@ -98,7 +98,8 @@ class Tokens:
 
     def unexpected(self, expected: str) -> InputError:
         if self.at == len(self.source):
-            return self.fault(len(self.source.rstrip()), f"the file ends too early; expected {expected}.")
+            end = len(self.source.rstrip())
+            return self.fault(end, f"the file {'ends too early' if end else 'is empty'}; expected {expected}.")
         for pattern in (WORD, STRING, LIST):
             if found := pattern.match(self.source, self.at):
                 return self.misplaced(self.at, found[1], expected)

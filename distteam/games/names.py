@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from distteam.errors import InputError
-from distteam.games.builtin import FAMILIES, built_in_game
+from distteam.games.builtin import built_in_game, is_built_in_name
 from distteam.games.discovered import DiscoveredGame
 from distteam.games.efg_reader import read_efg
 from distteam.games.enumeration import enumerate_rules
@@ -59,9 +59,11 @@ def _find_named(name: str) -> Game | Rules:
         return instantiate(load_class(_existing_file(match[1]), match[2]), name)
     if name.lower().endswith(".efg"):
         return read_efg(_existing_file(name), name)
+    if name.lower().endswith(".toml"):
+        raise InputError(f"{name} is a config, not a game. Give it with --config.")
     # A file of any other name counts too, such as the game.efg.txt that an editor saved.
-    if name.partition(":")[0].lower() not in FAMILIES and not name.isalnum() and os.path.isfile(name):
-        return read_efg(Path(name), name)
+    if not is_built_in_name(name) and (os.path.exists(name) or os.sep in name):
+        return read_efg(_existing_file(name), name)
     return built_in_game(name)
 
 

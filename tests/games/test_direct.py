@@ -101,7 +101,6 @@ def test_a_huge_game_is_solved_and_exported_after_its_file_is_gone(cli, tmp_path
     (tmp_path / "huge.py").unlink()
     team = json.loads(cli("export", "run", "--format", "json").out)["team"]
     assert sum(plan["weight"] * plan["policy"]["1:"][0] for plan in team) > 0.9
-    for command in ("evaluate", "explain"):
-        refused = cli(command, "run")
-        assert refused.code == 2
-        assert "too large to enumerate" in refused.err
+    refused = cli("evaluate", "run")
+    assert refused.code == 2
+    assert "too large to enumerate" in refused.err

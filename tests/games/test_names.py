@@ -45,6 +45,8 @@ def test_short_and_long_names_agree(short, long):
         ("K34", "Did you mean 3K4?"),
         ("T50", "tricks:deals=50"),
         ("", "Name a built-in game"),
+        ("run.toml", "--config"),
+        (".", "is a folder"),
         ("nowhere/game.efg", "There is no file nowhere/game.efg"),
     ],
 )
