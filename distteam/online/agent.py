@@ -1,0 +1,80 @@
+"""Seats a solved side in a real game."""
+
+import operator
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from distteam.errors import InputError
+from distteam.online.blueprint import Blueprint, Playbook
+from distteam.online.draws import Draws, Seed
+from distteam.online.observations import InfosetFinder, Observation
+from distteam.online.options import DEFAULT_ALPHA, Refinement, chosen_refinement
+from distteam.online.players import Player
+from distteam.strategy import Strategy
+from distteam.trees.sides import Contest, Side
+
+if TYPE_CHECKING:
+    from distteam.runs.result import Result
+
+
+class Agent:
+    """Plays one seat, of the team or of the opponents, from that seat's own observations.
+
+    Teammates coordinate if they have the same run, seed and options, and give each hand the same number. An agent
+    keeps no state of play, so it may sit at many tables at once.
+    """
+
+    def __init__(
+        self, result: "Result", seat: int, seed: Seed, *, refine: bool | str = False, alpha: float = DEFAULT_ALPHA
+    ) -> None:
+        """`refine` is True or the name of a variant to solve subgames during play, with the budget `alpha`."""
+        side = side_of(result.contest, seat)
+        self.seat = seat
+        self._game = side.game
+        self._finder = InfosetFinder(side.game, seat - 1)
+        playbook = playbook_for(side, result.certificate.of(side).strategy, chosen_refinement(refine, alpha))
+        self._player = Player(side, playbook, Draws(seed))
+
+    def act(self, observation: Observation, hand: int) -> str:
+        """The move to make in hand number `hand`. The same question always gets the same answer."""
+        infoset = self._finder.find(observation)
+        return self._game.infoset_actions(infoset)[self._player.choose(infoset, _hand_number(hand))]
+
+    def policy(self, observation: Observation, hand: int) -> dict[str, float]:
+        """The probability of each move under the plan drawn for that hand."""
+        infoset = self._finder.find(observation)
+        moves = self._game.infoset_actions(infoset)
+        return dict(zip(moves, self._player.probabilities(infoset, _hand_number(hand)), strict=True))
+
+    def bot(self, first_hand: int = 0) -> Any:
+        """This agent as a `pyspiel.Bot`, for a run on an OpenSpiel game. Each restart begins the next hand."""
+        from distteam.online.bots import OpenSpielBot
+
+        return OpenSpielBot(self._player, self._finder, _hand_number(first_hand))
+
+
+def side_of(contest: Contest, seat: int) -> Side:
+    """The side of a seat that is counted from 1."""
+    game = contest.game
+    if seat not in range(1, game.seats + 1):
+        raise InputError(f"{game.name} has seats 1 to {game.seats}, and no seat {seat!r}.")
+    return contest.team if seat - 1 in contest.team.seats else contest.opponents
+
+
+@lru_cache(maxsize=8)
+def playbook_for(side: Side, strategy: Strategy, refinement: Refinement | None) -> Playbook:
+    """Agents of one process share a playbook, and with it the subgames that it has solved."""
+    if refinement is None or not side.seats:
+        return Blueprint(side, strategy)
+    from distteam.online.refiner import Refiner
+
+    return Refiner(side, strategy, refinement)
+
+
+def _hand_number(hand: int) -> int:
+    try:
+        return operator.index(hand)
+    except TypeError:
+        raise InputError(
+            f"`hand` is the hand's number, a whole number that teammates agree on, not {hand!r}."
+        ) from None

@@ -1,0 +1,155 @@
+"""Subgame solving, checked by oracles that share no code with it."""
+
+import numpy as np
+import pytest
+from online_runs import uniform_run
+from oracles import brute_force_value, exported, naive_lower, naive_upper
+from random_games import matching_game, random_game, random_opponents
+
+import distteam
+from distteam.evaluation.responses import certify
+from distteam.games.names import load_game
+from distteam.online import nesting
+from distteam.online.options import VARIANTS, Refinement
+from distteam.online.refiner import Refiner
+from distteam.settings import Settings
+from distteam.strategy import Strategy
+from distteam.trees.sides import Contest
+
+
+def random_blueprint(side, seed):
+    """Pure plans, behavioural ones, and plans that leave infosets out."""
+    game, rng, policies = side.game, np.random.default_rng(seed), []
+    for _ in range(rng.integers(1, 6)):
+        policy = np.zeros(game.sequences)
+        pure, listed = rng.choice([0.0, 0.7, 1.0, 1.0]), rng.choice([0.7, 1.0])
+        for infoset in np.flatnonzero(side.has_seat[game.infoset_seat] & (rng.random(game.infosets) < listed)):
+            first, count = game.tree.first_sequence[infoset], game.action_count[infoset]
+            mixed = rng.dirichlet(np.ones(count))
+            policy[first : first + count] = np.eye(count)[mixed.argmax()] if rng.random() < pure else mixed
+        policies.append(policy)
+    return Strategy.from_policies(policies, rng.random(len(policies)))
+
+
+def refined(side, blueprint, variant="reach", alpha=5):
+    return Refiner(side, blueprint, Refinement(variant, alpha)).whole_strategy()
+
+
+def naive_gain(side, strategy):
+    oracle = naive_lower if side.sign > 0 else naive_upper
+    return side.sign * oracle(side.game, side.contest.opponent_numbers, exported(side.game, strategy))
+
+
+def proved_gain(side, strategy):
+    guarantee = certify(side, strategy, Settings(game=side.game.name))
+    assert guarantee.kind == "exact best response"
+    return side.sign * guarantee.value
+
+
+@pytest.fixture
+def blueprint_at_the_top(monkeypatch):
+    """A solved root would hide the faults of the subgames below it, so leave some subgames unsolved."""
+
+    def skip_some(seed):
+        run, rng = nesting.ColumnGeneration.run, np.random.default_rng(seed)
+        skips = iter([True, *(rng.random(10_000) < 0.3)])
+        monkeypatch.setattr(nesting.ColumnGeneration, "run", lambda self, work: run(self, 0 if next(skips) else work))
+
+    return skip_some
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("seed", range(40))
+def test_refinement_never_hurts_in_random_games(seed, variant, blueprint_at_the_top):
+    game = random_game(seed)
+    side = Contest(game, random_opponents(seed, game)).sides[seed % 4 == 3]
+    blueprint = random_blueprint(side, seed)
+    if seed % 2:
+        blueprint_at_the_top(seed)
+    assert naive_gain(side, refined(side, blueprint, variant, 0.1)) >= naive_gain(side, blueprint) - 1e-9
+
+
+def check_repeated_refinement(side, variant, seed, skip_some):
+    """Each round starts from a better blueprint, which leaves less room for a fault to hide in."""
+    strategy = random_blueprint(side, seed)
+    gains = [proved_gain(side, strategy)]
+    for alpha in (0.1, 5, 0.1):
+        if len(gains) == 3 or seed % 2:
+            skip_some(seed)
+        strategy = refined(side, strategy, variant, alpha)
+        gains.append(proved_gain(side, strategy))
+    assert np.diff(gains).min() >= -1e-9
+    return gains
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(
+    ("name", "opponents"),
+    [("3K4", [3]), ("3K4", [1]), ("3K4", [1, 3]), ("2L122", [1]), ("3D2", [2, 3]), ("3GL", [2, 3])],
+)
+def test_refinement_never_hurts_in_built_in_games(name, opponents, variant, blueprint_at_the_top):
+    side = Contest(load_game(name), opponents).team
+    gains = check_repeated_refinement(side, variant, VARIANTS.index(variant), blueprint_at_the_top)
+    assert gains[-1] > gains[0] + 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("seed", range(100, 300))
+def test_refinement_never_hurts_in_larger_random_games(seed, variant, blueprint_at_the_top):
+    game = random_game(seed, max_plans=None, ticks=8)
+    check_repeated_refinement(Contest(game, random_opponents(seed, game)).team, variant, seed, blueprint_at_the_top)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_large_budget_solves_a_small_game(seed):
+    game = random_game(seed)
+    team = Contest(game, random_opponents(seed, game)).team
+    strategy = refined(team, random_blueprint(team, seed), alpha=1000)
+    assert naive_gain(team, strategy) == pytest.approx(brute_force_value(game, team.contest.opponent_numbers), abs=1e-6)
+
+
+def test_refinement_makes_teammates_correlate():
+    team = Contest(matching_game()).team
+    assert naive_gain(team, refined(team, Strategy.uniform(team.game))) == pytest.approx(0.5)
+
+
+def test_no_budget_gives_the_blueprint():
+    team = Contest(load_game("3K4")).team
+    blueprint = random_blueprint(team, 0)
+    assert naive_gain(team, refined(team, blueprint, alpha=0)) == pytest.approx(naive_gain(team, blueprint))
+
+
+def test_plans_stay_few_when_the_cuts_run_out(monkeypatch):
+    monkeypatch.setattr(nesting, "MAX_CUTS", 0)
+    team = Contest(load_game("3K6")).team
+    blueprint = random_blueprint(team, 1)
+    strategy = refined(team, blueprint)
+    on_grid = np.isclose(np.cumsum(strategy.weights) * 256, np.round(np.cumsum(strategy.weights) * 256))
+    assert np.count_nonzero(~on_grid) < len(blueprint)
+    assert proved_gain(team, strategy) > proved_gain(team, blueprint) + 0.01
+
+
+@pytest.mark.parametrize(("name", "opponents"), [("3K5", [2]), ("3GL", [3]), ("4K4", [3, 4])])
+def test_play_follows_the_certified_strategy_in_any_order(name, opponents):
+    team = Contest(load_game(name), opponents).team
+    game, blueprint, refinement = team.game, random_blueprint(team, 2), Refinement(alpha=1)
+    whole, online = Refiner(team, blueprint, refinement).whole_strategy(), Refiner(team, blueprint, refinement)
+    for plan, draw in enumerate(np.cumsum(whole.weights) - whole.weights / 2):
+        policy = whole.policy(game, plan)
+        reached = team.decisions.infoset[(team.joint_reach(policy) > 0)[team.decisions.parent]]
+        for infoset in np.unique(reached)[::-1]:
+            first, last = game.tree.first_sequence[infoset : infoset + 2]
+            assert online.probabilities(infoset, draw).tolist() == policy[first:last].tolist()
+
+
+def test_refine_command_certifies_a_better_run(cli):
+    rough = uniform_run("3K5").save("rough")
+    answer = cli("refine", "rough", "--out", "fine", "--json").json
+    assert rough.lower + 0.01 < answer["lower"] <= -0.025 + 5e-4
+    assert answer["upper"] == rough.upper
+    assert answer["lower"] == pytest.approx(naive_gain(rough.contest.team, distteam.load("fine").strategy))
+    assert cli("evaluate", "fine", "--json").json["lower"] == pytest.approx(answer["lower"])
+    assert cli("refine", "fine", "--side", "opponents", "--out", "finer", "--json").json["upper"] < rough.upper
+    assert cli("refine", "rough", "--out", "fine").code == 2
+    assert "Did you mean maxmargin?" in cli("refine", "rough", "--out", "other", "--variant", "maxmargn").err
