@@ -13,6 +13,7 @@ from distteam.games.game import Game
 from distteam.games.rules import Chance, Choice, End, Rules, Turn
 
 PREFIX = "openspiel:"
+_INFOSETS_REMEMBERED = 2_000_000
 
 
 class Move(NamedTuple):
@@ -39,7 +40,8 @@ class OpenSpielRules(Rules):
         self.game = pyspiel.convert_to_turn_based(game) if is_simultaneous else game
         self.seats = game.num_players()
         self._is_wrapped = is_simultaneous or kind.short_name == "turn_based_simultaneous_game"
-        self._moves: dict[tuple[int, str], tuple[list[int], list[Move]]] = {}
+        self._menus: dict[tuple[Move, ...], tuple[Move, ...]] = {}
+        self._first_seen: dict[int, tuple[Move, ...]] = {}
 
     def start(self) -> Any:
         return self.game.new_initial_state()
@@ -49,14 +51,8 @@ class OpenSpielRules(Rules):
             return End(state.returns())
         if state.is_chance_node():
             return Chance({_move(state, action): probability for action, probability in state.chance_outcomes()})
-        player, infoset, actions = state.current_player(), self.infoset(state), state.legal_actions()
-        # Labels may mention hidden state, so an infoset keeps those that it was first seen with.
-        known = self._moves.get((player, infoset))
-        if known is None or known[0] != actions:
-            known = actions, [_move(state, action) for action in actions]
-            if not self._is_open:
-                self._moves[player, infoset] = known
-        return Choice(player + 1, infoset, known[1])
+        player, infoset = state.current_player(), self.infoset(state)
+        return Choice(player + 1, infoset, self._moves(state, hash((player, infoset))))
 
     def after(self, state: Any, move: Move) -> Any:
         return state.child(move.action)
@@ -67,6 +63,15 @@ class OpenSpielRules(Rules):
             return state.information_state_string()
         # Under the wrapper, the bids of an unfinished round have not reached the original game yet.
         return (state.simultaneous_game_state() if self._is_wrapped else state).history_str()
+
+    def _moves(self, state: Any, infoset_hash: int) -> tuple[Move, ...]:
+        """Labels may mention hidden state, so an infoset keeps those that it was first seen with."""
+        actions, moves = state.legal_actions(), self._first_seen.get(infoset_hash, ())
+        if [move.action for move in moves] != actions:
+            moves = tuple(_move(state, action) for action in actions)
+            if not self._is_open and len(self._first_seen) < _INFOSETS_REMEMBERED:
+                self._first_seen[infoset_hash] = self._menus.setdefault(moves, moves)
+        return moves
 
 
 def is_openspiel_game(item: object) -> bool:

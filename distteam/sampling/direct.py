@@ -82,20 +82,22 @@ def solve_direct(control: Control) -> None:
     if control.saved_state:
         _restore(sampler, game, control.saved_state)
 
-    next_report = 0.0
+    next_report, estimate_seconds = 0.0, min(ESTIMATE_SECONDS, (settings.time or math.inf) / 10)
     while not control.stopped:
+        if control.seconds_left <= estimate_seconds:
+            control.stop("time")
         sampler.learn(control.samples)
         control.samples += 1
         if time.monotonic() >= next_report:
             control.report({"table/rows": len(sampler.rows)})
             if control.checkpoint_due:
-                _publish(control, game, sampler)
+                _publish(control, game, sampler, estimate_seconds)
             next_report = time.monotonic() + REPORT_SECONDS
-    _publish(control, game, sampler)
+    _publish(control, game, sampler, estimate_seconds)
 
 
-def _publish(control: Control, game: DiscoveredGame, sampler: DirectSampler) -> None:
-    estimate = _estimate(sampler)
+def _publish(control: Control, game: DiscoveredGame, sampler: DirectSampler, estimate_seconds: float) -> None:
+    estimate = _estimate(sampler, estimate_seconds)
     first_sequence = np.cumsum([0, *(len(found.moves) for found in sampler.discoveries)]).tolist()
     team, opponents = (_average_strategy(sampler, side, first_sequence) for side in (0, 1))
     game.set_infosets(sampler.discoveries)
@@ -116,9 +118,9 @@ def _restore(sampler: DirectSampler, game: DiscoveredGame, state: SolverState) -
         sampler.rows[infoset, signal] = Row(*(list(itertools.islice(values, actions)) for _ in Row._fields))
 
 
-def _estimate(sampler: DirectSampler) -> Estimate:
+def _estimate(sampler: DirectSampler, seconds: float) -> Estimate:
     payoffs: list[float] = []
-    deadline = time.monotonic() + ESTIMATE_SECONDS
+    deadline = time.monotonic() + seconds
     while len(payoffs) < MIN_PLAYOUTS or (len(payoffs) < MAX_PLAYOUTS and time.monotonic() < deadline):
         payoffs.append(sampler.play_average(len(payoffs)))
     return Estimate(ESTIMATE, statistics.fmean(payoffs), statistics.stdev(payoffs) / math.sqrt(len(payoffs)))
