@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 from distteam.control import Control
@@ -11,9 +12,10 @@ from distteam.errors import InputError
 from distteam.evaluation.certificate import Certificate
 from distteam.games.discovered import DiscoveredGame, no_tree
 from distteam.games.names import find_game, load_game
+from distteam.runs.checkpoints import require_probabilities
 from distteam.runs.clock import announcing_compilation
 from distteam.runs.config import make_settings
-from distteam.runs.display import Display, open_display
+from distteam.runs.display import SLOW_START, Display, open_display
 from distteam.runs.folder import PathName, claimed, claimed_by_number, find_run, locked, require_vacant
 from distteam.runs.limits import resumed_settings
 from distteam.runs.progress import Progress
@@ -82,6 +84,8 @@ def resume(
     with _showing(verbose) as display, locked(folder):
         store = RunStore.open(folder, display.warn, with_state=True)
         last = store.latest.result if store.latest else _blank(store.contest, store.settings)
+        if last.method == "refine":
+            raise InputError(f"{run} was refined, and has no solver to resume. Use: distteam solve --start {run}")
         chosen = resumed_settings(last, settings, config)
         restore_rules(last.contest.game, game)
         if last.settings.address and not chosen.address:
@@ -103,6 +107,8 @@ def evaluate(run: PathName | Result, *, verbose: bool = False) -> Result:
         if isinstance(saved.contest.game, DiscoveredGame):
             raise no_tree(saved.settings.game)
         held = [(side, saved.certificate.of(side)) for side in saved.contest.sides]
+        for side, old in held:
+            require_probabilities(side, old.strategy)
         team, opponents = (certify(side, old.strategy, saved.settings, old.witness or None) for side, old in held)
         for name, (side, old), new in zip(("lower", "upper"), held, (team, opponents), strict=True):
             slack = 1e-6 * side.contest.payoff_span
@@ -114,7 +120,7 @@ def evaluate(run: PathName | Result, *, verbose: bool = False) -> Result:
 @contextmanager
 def _showing(verbose: bool) -> Iterator[Display]:
     display = open_display(verbose)
-    with announcing_compilation(display.note):
+    with announcing_compilation(partial(display.note_once, topic=SLOW_START)):
         yield display
 
 

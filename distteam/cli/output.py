@@ -21,6 +21,7 @@ STOP_REASONS = {
     "iterations": "all iterations were made",
     "precision": "the method's precision allows no smaller gap",
     "converged": "this form allows no smaller gap",
+    "refined": "every subgame was solved",
     "memory": "the memory budget was reached",
     None: "no; this is the last checkpoint",
 }
@@ -67,7 +68,7 @@ def print_result(result: "Result", stdout: TextIO, as_json: bool) -> None:
     width = max(len(lower), len(upper))
     facts = {
         "game": result.settings.game,
-        "opponents": ", ".join(map(str, result.contest.opponent_numbers)),
+        "opponents": ", ".join(map(str, result.contest.opponent_numbers)) or "none",
         "method": result.method,
         "lower": f"{lower:>{width}}  ({certificate.team.kind})",
         "upper": f"{upper:>{width}}  ({certificate.opponents.kind})",

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from distteam.control import SolverState
+from distteam.errors import InputError
 from distteam.evaluation.certificate import Certificate, Estimate, Guarantee
 from distteam.runs.config import saved_settings
 from distteam.runs.files import read_arrays, read_record, verify, write_arrays, write_record
@@ -17,7 +18,7 @@ from distteam.runs.folder import MANIFEST
 from distteam.runs.result import Point, Result, plain
 from distteam.sampling.direct import saved_contest
 from distteam.strategy import Strategy
-from distteam.trees.sides import Contest
+from distteam.trees.sides import Contest, Side
 
 # Small arrays share a file up to this size; a larger one has a file to itself.
 PIECE_BYTES = 1 << 25
@@ -121,6 +122,22 @@ def read_checkpoint(folder: Path, contest: Contest) -> Checkpoint:
         history=tuple(Point(*point) for point in manifest["history"]),
     )
     return Checkpoint(folder, result, manifest["state"])
+
+
+def require_probabilities(side: Side, strategy: Strategy) -> None:
+    """A checksum shows that a strategy is the one that was saved. This shows that it is a strategy."""
+    game, weights, plans = side.game, strategy.weights, strategy.plans
+    try:
+        plans.check_format()
+        by_infoset = sparse.csr_array(
+            (plans.data, game.sequence_infoset[plans.indices], plans.indptr), plans.shape, copy=True
+        )
+    except (ValueError, IndexError) as error:
+        raise InputError(f"The plans of the {side.name} do not fit {game.name}: {error}.") from None
+    by_infoset.sum_duplicates()
+    totals = np.r_[weights.sum(), by_infoset.data]
+    if not (np.allclose(totals, 1, rtol=0, atol=1e-6) and (weights >= 0).all() and (plans.data >= 0).all()):
+        raise InputError(f"The strategy of the {side.name} proves nothing: its probabilities do not add up to 1.")
 
 
 def _arrays_of(guarantee: Guarantee) -> dict[str, NDArray[Any]]:

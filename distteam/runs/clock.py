@@ -20,10 +20,6 @@ class Clock:
         with self._lock:
             return self._counted + (0.0 if self._pauses else time.perf_counter() - self._since)
 
-    @property
-    def paused(self) -> bool:
-        return self._pauses > 0
-
     def pause(self) -> None:
         with self._lock:
             self._counted = self.seconds

@@ -10,12 +10,22 @@ from typing import Any
 from distteam.runs.progress import Progress
 from distteam.runs.text import printable
 
+SLOW_START = "slow start"
+
 
 class Display:
     """Shows nothing but warnings, as a library should."""
 
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
     def note(self, text: str) -> None:
         pass
+
+    def note_once(self, text: str, topic: str) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            self.note(text)
 
     def warn(self, text: str) -> None:
         warnings.warn(text, RuntimeWarning, stacklevel=2)
@@ -31,6 +41,7 @@ class PlainDisplay(Display):
     """A line every two seconds at first, thinning out to one a minute."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._started = time.monotonic()
         self._next_line = self._started + 2
 
@@ -62,6 +73,7 @@ class LiveDisplay(PlainDisplay):
     def show(self, progress: Progress) -> None:
         from rich.columns import Columns
         from rich.console import Console
+        from rich.constrain import Constrain
         from rich.live import Live
         from rich.text import Text
 
@@ -73,7 +85,8 @@ class LiveDisplay(PlainDisplay):
             if self._live is None:
                 self._live = Live(console=Console(stderr=True), auto_refresh=False, transient=True)
                 self._live.start()
-            self._live.update(Columns(cells, padding=(0, 3)), refresh=True)
+            # A margin, so that the ^C which the terminal echoes does not wrap the line.
+            self._live.update(Constrain(Columns(cells, padding=(0, 2)), self._live.console.width - 5), refresh=True)
 
     def close(self) -> None:
         if self._live is not None:

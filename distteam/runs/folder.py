@@ -1,5 +1,6 @@
 """The run folder: what it holds, who may write to it, and when it may be replaced."""
 
+import difflib
 import fcntl
 import itertools
 import os
@@ -37,8 +38,8 @@ def find_run(run: PathName) -> Path:
     places = (folder,) if exists else (folder.parent, Path("runs"))
     others = sorted({str(record.parent) for place in places for record in place.glob(f"*/{RECORD}")})
     problem = f"{folder} is not a run folder." if exists else f"There is no run at {folder}."
-    advice = nearest(str(folder), others[-20:] if exists else others) if others else "`distteam solve` makes one."
-    raise InputError(f"{problem} {advice}")
+    closest = difflib.get_close_matches(str(folder), others, n=5, cutoff=0)
+    raise InputError(f"{problem} {nearest(str(folder), closest) if others else '`distteam solve` makes one.'}")
 
 
 def checkpoint_folders(folder: Path) -> list[Path]:

@@ -11,7 +11,7 @@ import psutil
 from distteam.control import Control
 from distteam.errors import InputError
 from distteam.memory import format_bytes, free_bytes
-from distteam.runs.display import Display
+from distteam.runs.display import SLOW_START, Display
 from distteam.runs.events import EventLog
 from distteam.runs.folder import EVENTS
 from distteam.runs.progress import ACTOR_MEMORY, Progress
@@ -22,6 +22,10 @@ TICK_SECONDS = 0.25
 RATE_SECONDS = 10.0
 # With less than this left on the machine, the system is about to kill something.
 LAST_FREE_BYTES = 200 * 10**6
+SLOW_START_SECONDS = 5.0
+
+STARTING = "Starting up, which is not counted as solver time. After installing, the first start also compiles kernels."
+STOPPING = "Stopping at the solver's next step. Press Ctrl-C again to stop without waiting."
 
 
 class Monitor:
@@ -31,18 +35,16 @@ class Monitor:
         self._earlier_seconds = earlier_seconds
         self._events = EventLog(folder / EVENTS, control.contest, control.settings) if folder else None
         self._counts = deque([(0.0, control.samples)])
-        self._next_record = 0.0
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="distteam monitor", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
-    def close(self, stopped: str) -> None:
+    def close(self) -> None:
         self._closing.set()
         self._thread.join()
         self._display.close()
-        self._record(self.progress(), stopped)
 
     def progress(self) -> Progress:
         control, figures = self._control, dict(self.figures)
@@ -66,23 +68,27 @@ class Monitor:
         )
 
     def _watch(self) -> None:
-        told = False
+        began, next_record = time.monotonic(), 0.0
         while not self._closing.wait(TICK_SECONDS):
-            control = self._control
-            if (seconds := control.seconds) > self._counts[-1][0]:
-                self._counts.append((seconds, int(control.samples)))
-            while seconds - self._counts[0][0] > RATE_SECONDS and len(self._counts) > 2:
-                self._counts.popleft()
+            seconds, now = self._control.seconds, time.monotonic()
+            self._count_samples(seconds)
             progress = self.progress()
             self._guard_memory(progress.memory)
-            if control.stopped == "interrupted" and not told:
-                told = True
-                self._display.note("Stopping at the solver's next step. Press Ctrl-C again to stop without waiting.")
-            if seconds > TICK_SECONDS:
+            if self._control.stopped == "interrupted":
+                self._display.note_once(STOPPING, "stopping")
+            elif seconds > TICK_SECONDS:
                 self._display.show(progress)
-            if time.monotonic() >= self._next_record:
-                self._next_record = time.monotonic() + min(max(1.0, seconds / 300), 15.0)
-                self._record(progress, None)
+            elif now - began > SLOW_START_SECONDS:
+                self._display.note_once(STARTING, SLOW_START)
+            if now >= next_record:
+                next_record = now + min(max(1.0, seconds / 300), 15.0)
+                self.record(progress, None)
+
+    def _count_samples(self, seconds: float) -> None:
+        if seconds > self._counts[-1][0]:
+            self._counts.append((seconds, int(self._control.samples)))
+        while seconds - self._counts[0][0] > RATE_SECONDS and len(self._counts) > 2:
+            self._counts.popleft()
 
     def _guard_memory(self, used: int) -> None:
         budget = self._control.settings.memory
@@ -97,12 +103,17 @@ class Monitor:
         self._control.stop("memory")
         self._display.warn(f"{cause} Stopping; `distteam resume` can go on with more memory (--memory).")
 
-    def _record(self, progress: Progress, stopped: str | None) -> None:
-        if self._folder is None or self._events is None:
+    def record(self, progress: Progress, stopped: str | None) -> None:
+        if self._folder is None:
             return
         # Monitoring never ends a run: on a full disk, it is the checkpoint that tells the user.
         with suppress(OSError, InputError):
             write_status(self._folder, progress, stopped)
-        if stopped or self._control.seconds > 1:
-            with suppress(OSError):
+        if self._events and (stopped or self._control.seconds > 1):
+            try:
                 self._events.add(progress, self._control.certificate, final=stopped is not None)
+            except OSError:
+                pass
+            except Exception as error:  # Such as a protobuf that does not suit TensorBoard.
+                self._events = None
+                self._display.warn(f"No TensorBoard events can be written: {error!r}")

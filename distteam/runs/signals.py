@@ -2,11 +2,15 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from distteam.runs.result import Result
+
+# Wrappers such as `timeout` and `sudo` pass a Ctrl-C on, so that one keypress arrives twice.
+ECHO_SECONDS = 0.3
 
 
 class Interrupted(KeyboardInterrupt):
@@ -21,6 +25,7 @@ class Interrupted(KeyboardInterrupt):
 class Signals:
     def __init__(self) -> None:
         self.received: int | None = None
+        self._received_at = 0.0
         self._saving = False
         self._previous: dict[int, Any] = {}
 
@@ -53,6 +58,6 @@ class Signals:
 
     def _receive(self, number: int, _: object) -> None:
         if self.received is None:
-            self.received = number
-        elif number == signal.SIGINT and not self._saving:
+            self.received, self._received_at = number, time.monotonic()
+        elif number == signal.SIGINT and not self._saving and time.monotonic() - self._received_at >= ECHO_SECONDS:
             raise KeyboardInterrupt

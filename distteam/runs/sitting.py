@@ -25,6 +25,8 @@ Callback = Callable[[Progress], object]
 
 CALLBACK_SECONDS = 0.5
 MAX_HISTORY = 1000
+# An early checkpoint gives readers of the run something to read, and shows in good time whether saving works.
+FIRST_CHECKPOINT_SECONDS = 15.0
 
 
 class Sitting(Control):
@@ -36,7 +38,7 @@ class Sitting(Control):
         self._clock, self._signals = Clock(), Signals()
         self._monitor = Monitor(self, display, store.folder if store else None, start.seconds)
         self._history = list(start.history)
-        self._next_checkpoint = time.monotonic() + self.settings.checkpoint_every
+        self._next_checkpoint = time.monotonic() + min(self.settings.checkpoint_every, FIRST_CHECKPOINT_SECONDS)
         self._next_callback = 0.0
         self._saved_samples = start.samples
         self._save_error: SaveError | None = None
@@ -49,15 +51,15 @@ class Sitting(Control):
         with self._signals:
             self._monitor.start()
             try:
-                stopped = self._solve(method)
+                result = self._finish(self._solve(method))
+                stopped = result.stopped or stopped
             except Exception:
                 self._keep_certificate()
                 raise
             finally:
                 with self._signals.saving():
-                    self._clock.pause()
-                    self._monitor.close(stopped)
-            result = self._finish(stopped)
+                    self._monitor.close()
+                    self._monitor.record(self._monitor.progress(), stopped)
         if self._signals.received:
             raise Interrupted(result, self._signals.received)
         self._call_back()
@@ -134,6 +136,7 @@ class Sitting(Control):
                 raise
         finally:
             budget.reset(no_budget)
+            self._clock.pause()
         return self.stopped or "solved"
 
     def _stop_for(self, error: BaseException) -> bool:
@@ -165,7 +168,7 @@ class Sitting(Control):
 
     def _keep_certificate(self) -> None:
         """After a failure, save the bounds proved so far."""
-        if self._store is not None and self._has_progressed:
+        if self._store is not None and self._has_progressed and not self._save_error:
             with suppress(SaveError), self._signals.saving():
                 self._store.finish(self._result("failed"))
 

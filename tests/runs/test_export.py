@@ -53,6 +53,13 @@ def test_evaluate_trusts_no_saved_bound(counting, cli):
     assert "tighter than could be proved again" in done.err
 
 
+def test_evaluate_refuses_what_is_not_a_strategy():
+    result = distteam.solve("3K3", method="lp")
+    result.strategy.plans.data[0] *= 2
+    with pytest.raises(distteam.InputError, match="do not add up to 1"):
+        distteam.evaluate(result)
+
+
 def test_csv_holds_the_same_strategies_as_json(cli):
     distteam.solve("3K4", method="lp", out="run")
     for name in ("plans.csv", "plans.json"):

@@ -11,6 +11,7 @@ import pytest
 import distteam
 from distteam import InputError
 from distteam.runs.files import read_record
+from distteam.runs.signals import ECHO_SECONDS
 
 
 @pytest.fixture
@@ -80,6 +81,7 @@ def test_a_second_interrupt_ends_a_method_that_does_not_listen(counting, use_met
         counting(control)
         control.samples += 100
         interrupt(None)
+        time.sleep(ECHO_SECONDS)
         interrupt(None)
         pytest.fail("The method went on.")
 
@@ -95,6 +97,7 @@ def test_interrupts_do_not_cut_a_save_short(use_method):
     class Interrupting(dict):
         def __getitem__(self, key):
             interrupt(None)
+            time.sleep(ECHO_SECONDS)
             return super().__getitem__(key)
 
     use_method(lambda control: control.checkpoint(Interrupting(a=np.ones(1), b=np.ones(1), c=np.ones(1))))
