@@ -120,14 +120,14 @@ class Crew:
         self._jobs[worker].remove(job)
         self._failed_starts = 0
         self._job_seconds = cost.seconds
-        self._seconds_per_trajectory = max(cost.seconds - cost.waiting_seconds, 1e-6) / trajectories
+        self._seconds_per_trajectory = max(cost.seconds, 1e-6) / trajectories
         self.rounds[job.chunks[0].round].unfinished -= len(job.chunks)
         self._meter.count(worker, trajectories, cost)
 
-    def _drew(self, worker: Member, job: Job, reply: tuple[Drawn, Cost]) -> None:
+    def _drew(self, worker: Member, job: Job, reply: tuple[Drawn, float]) -> None:
         self._jobs[worker].remove(job)
         self.drawing.remove(job.version)
-        self._evaluations.take_drawn(job.version, reply[0], reply[1].seconds)
+        self._evaluations.take_drawn(job.version, *reply)
 
     def _replace(self, worker: Member, reason: str) -> None:
         jobs = self._jobs.pop(worker)

@@ -96,8 +96,13 @@ def _start_node(cpus: int, folder: Path) -> str:
         object_store_memory=min(max(least, free_bytes() // 10), most),
         log_to_driver=False,
         _temp_dir=str(folder),
-        # Ray's records of finished calls would cost time, and memory that grows for hours.
-        _system_config={"task_events_report_interval_ms": 0, "enable_metrics_collection": False},
+        _system_config={
+            # Ray's records of finished calls would cost time, and memory that grows for hours.
+            "task_events_report_interval_ms": 0,
+            "enable_metrics_collection": False,
+            # Up to this size, a message costs less sent directly than through the object store.
+            "max_direct_call_object_size": 1_500_000,
+        },
     )
     return str(node.address_info["gcs_address"])
 

@@ -15,8 +15,12 @@ from distteam.trees.sides import Contest
 
 
 def encode(message: Any) -> bytes:
-    """Left to Ray, arrays would arrive read-only, and Numba would compile every kernel a second time for them."""
+    """Left to Ray, arrays arrive read-only, and Numba would compile every kernel a second time for them."""
     return pickle.dumps(message, protocol=5)
+
+
+def decode(message: Any) -> Any:
+    return pickle.loads(message) if isinstance(message, bytes) else message
 
 
 def encode_contest(contest: Contest) -> bytes:
@@ -24,22 +28,24 @@ def encode_contest(contest: Contest) -> bytes:
 
 
 class Host:
-    def start(self, contest: bytes | None, message: bytes) -> bytes:
-        build, *arguments = pickle.loads(message)
+    def start(self, contest: bytes | None, message: bytes) -> str:
+        build, *arguments = decode(message)
         if contest is not None:
-            packed, opponents = pickle.loads(contest)
+            packed, opponents = decode(contest)
             arguments.insert(0, Contest(unpack_game(*packed), opponents))
         self._target = build(*arguments)
-        return encode(ray.util.get_node_ip_address())
+        return str(ray.util.get_node_ip_address())
 
-    def call(self, method: str, message: bytes) -> bytes:
-        return encode(getattr(self._target, method)(*pickle.loads(message)))
+    def call(self, method: str, message: bytes | tuple[Any, ...]) -> Any:
+        """The reply is encoded if the message is."""
+        reply = getattr(self._target, method)(*decode(message))
+        return encode(reply) if isinstance(message, bytes) else reply
 
     @ray.method(concurrency_group="health")
-    def memory(self) -> bytes:
+    def memory(self) -> int:
         """Resident bytes, without the pages of libraries and of Ray's object store, which processes share."""
         usage = psutil.Process().memory_info()
-        return encode(usage.rss - getattr(usage, "shared", 0))
+        return int(usage.rss - getattr(usage, "shared", 0))
 
 
 # A class for each role, because `ps` and Ray's dashboard name a process after its class: ray::WorkerHost.
@@ -52,18 +58,20 @@ HOSTS: dict[Role, Any] = {
 @dataclass
 class RemoteActor:
     host: Any
+    # Rows are the bulk of the traffic, and their kernels take them read-only, straight from Ray's shared memory.
+    deals_in_rows: bool
 
     def call(self, method: str, *arguments: Any) -> Future[Any]:
-        return decoded(self.host.call.remote(method, encode(arguments)))
+        return decoded(self.host.call.remote(method, arguments if self.deals_in_rows else encode(arguments)))
 
 
 def decoded(reference: ray.ObjectRef) -> Future[Any]:
     """A host's reply. An error raised in the actor stays itself; every failure of Ray's becomes a LostError."""
     reply: Future[Any] = Future()
 
-    def finish(raw: Future[bytes]) -> None:
+    def finish(raw: Future[Any]) -> None:
         try:
-            reply.set_result(pickle.loads(raw.result()))
+            reply.set_result(decode(raw.result()))
         except Exception as error:
             reply.set_exception(_real_cause(error))
 

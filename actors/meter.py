@@ -13,14 +13,14 @@ class Meter:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self.merging_seconds = 0.0
-        self._sampling_seconds = self._waiting_seconds = 0.0
+        self._sampling_seconds = self._exchanging_seconds = 0.0
         self._most_rows_held = 0
         self._rates: dict[str, float] = {}
         self.open_window(0)
 
     def count(self, worker: Member, trajectories: int, cost: Cost) -> None:
-        self._sampling_seconds += cost.seconds - cost.waiting_seconds
-        self._waiting_seconds += cost.waiting_seconds
+        self._sampling_seconds += cost.sampling_seconds
+        self._exchanging_seconds += cost.exchanging_seconds
         self._most_rows_held = max(self._most_rows_held, cost.rows_held)
         self._samples[worker.node] += trajectories
         self._bytes_sent += cost.bytes_sent
@@ -40,7 +40,7 @@ class Meter:
             figures[f"nodes/{node}/alive"] = float(alive)
             figures[f"nodes/{node}/workers"] = workers[node]
             figures[f"nodes/{node}/memory"] = memory[node]
-        figures["time/exchanging"] = self._waiting_seconds
+        figures["time/exchanging"] = self._exchanging_seconds
         figures["table/most_rows_on_a_worker"] = self._most_rows_held
         figures["memory/actors"] = memory.total()
         figures["memory/largest_worker"] = max((w.memory for w in self._pool.with_role("worker")), default=0)

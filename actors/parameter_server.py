@@ -121,4 +121,4 @@ class _LazyState(Mapping[str, NDArray[Any]]):
         piece, field = self._places[key]
         if self._held[0] != piece:
             self._held = piece, self._fetch(piece)
-        return np.asarray(getattr(self._held[1], field))
+        return np.array(getattr(self._held[1], field))  # A copy, which does not pin Ray's shared memory.

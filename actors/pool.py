@@ -54,6 +54,11 @@ class Member:
     def ready(self) -> bool:
         return self.node is not None
 
+    @property
+    def placed(self) -> bool:
+        """Whether it has a process, though that may still be starting."""
+        return self.ready or self.memory > 0
+
     def describe(self, reason: str) -> str:
         article = "an" if self.role == "evaluator" else "a"
         return f"{article} {self.role}{f' on {self.node}' if self.node else ''} ({reason})"

@@ -18,12 +18,12 @@ from distteam.trees.sides import Contest
 # Nodes started with this custom resource take all shards and evaluators, whose loss costs more than a worker's.
 STABLE = "distteam_stable"
 _CHECK_SECONDS = 1.0
-# A shard takes updates and serves rows while it merges.
-_SHARD_THREADS = 4
+# A worker talks to the shards while it samples, and a shard takes updates and serves rows while it merges.
+_THREADS = {"worker": 2, "shard": 4, "evaluator": 1}
 
 
 class RayPool(Pool):
-    calls_in_flight = 2
+    calls_in_flight = _THREADS["worker"]
 
     def __init__(self, contest: Contest, settings: Settings) -> None:
         super().__init__(contest, settings)
@@ -44,10 +44,10 @@ class RayPool(Pool):
         host = HOSTS[role].options(
             num_cpus=1 if role == "worker" else 0,
             scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=True) if node else "SPREAD",
-            max_concurrency=_SHARD_THREADS if role == "shard" else 1,
+            max_concurrency=_THREADS[role],
             enable_task_events=False,
         )
-        actor = RemoteActor(host.remote())
+        actor = RemoteActor(host.remote(), deals_in_rows=role == "shard")
         member = Member(role, actor, on_lost)
         self.members.add(member)
         if node:
@@ -111,8 +111,8 @@ class RayPool(Pool):
             reply = decoded(cast(RemoteActor, member.actor).host.memory.remote())
             self._probes[member] = now, reply
             self._expect(member, lambda size: setattr(member, "memory", size), reply)
-        elif not (member.ready or member.memory):
-            self._probes[member] = now, reply  # Not placed yet, which is no fault of its own.
+        elif not member.placed:
+            self._probes[member] = now, reply  # Waiting for a node is no fault of its own.
         elif now - asked > timeout:
             self._stalled[member.node] = now
             self.lose(member, f"no answer in {timeout:g} s")

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,17 @@ class MergeReport(NamedTuple):
     seconds: float
 
 
+class _Layer:
+    """The rows that one round changed."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows = rows
+
+    @cached_property
+    def table(self) -> RowTable:
+        return _table_of([self.rows])
+
+
 class Shard:
     """Version v of the table is the table after v rounds.
 
@@ -35,7 +47,8 @@ class Shard:
         self.base_version = base_version
         self._settings = settings
         self._version = version
-        self._layers = {round_: RowTable() for round_ in range(base_version, version)}
+        self._layers = {round_: _Layer(Rows.empty()) for round_ in range(base_version, version)}
+        self._newest: RowTable | None = None
         self._changes: dict[int, Rows] = {}
         self._updates: dict[int, dict[int, Rows]] = {}
         self._saving = np.zeros(0, np.uint64)
@@ -43,17 +56,16 @@ class Shard:
         # Load the kernels before the clock starts.
         RowTable().put(merge_round(RowTable(), [self._rows_at(self._saving, version)], 0, settings))
 
-    def receive(self, round_: int, updates: Mapping[int, Rows], held: int | None) -> dict[int, Rows]:
-        """Take a worker's chunks, and spare it a second call by answering with the changes since the version held."""
+    def receive(self, round_: int, updates: Mapping[int, Rows]) -> None:
+        """Take some chunks' updates. A chunk that is run twice is the same twice."""
         with self._mail_lock:
             if round_ >= self._version:
-                self._updates.setdefault(round_, {}).update(updates)  # A chunk that is run twice is the same twice.
-        return {} if held is None else self.changes(held)
+                self._updates.setdefault(round_, {}).update(updates)
 
-    def changes(self, since: int) -> dict[int, Rows]:
-        """The rows that each round from `since` on has changed, as far as they are still kept."""
+    def changes(self, start: int, stop: int) -> dict[int, Rows]:
+        """The rows that each of these rounds changed, as far as they are still kept."""
         with self._mail_lock:
-            return {round_: rows for round_, rows in self._changes.items() if round_ >= since}
+            return {round_: rows for round_, rows in self._changes.items() if start <= round_ < stop}
 
     def fetch(self, keys: Keys, version: int) -> Rows:
         with self._table_lock:
@@ -62,24 +74,24 @@ class Shard:
     def copy(self, version: int) -> list[Rows]:
         """Every row, as batches to be put in order."""
         with self._table_lock:
-            return [table.rows() for table in (self.base, *self._layers_below(version))]
+            return [self.base.rows(), *(layer.rows for layer in self._layers_below(version))]
 
     def merge(self, chunks: int, oldest_read: int) -> MergeReport:
         """Merge the next round, whose chunks have all come, and let go of the versions before `oldest_read`."""
         started, round_ = time.perf_counter(), self._version
         updates = [self._updates[round_][chunk] for chunk in range(chunks)]
-        keys = np.sort(np.concatenate([rows.keys for rows in updates]))
-        layer = RowTable()
-        layer.put(_visited(self.fetch(np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1])), round_)))
-        changed = merge_round(layer, updates, round_, self._settings)
+        table = self._table_to_merge_into(updates)
+        layer = _Layer(merge_round(table, updates, round_, self._settings))
+        if table is not self._newest:
+            layer.table = table
         with self._table_lock, self._mail_lock:
-            self._layers[round_], self._changes[round_] = layer, changed
+            self._layers[round_], self._changes[round_] = layer, layer.rows
             self._version += 1
             del self._updates[round_]
             self._changes = {old: rows for old, rows in self._changes.items() if old >= oldest_read - _SPARE_ROUNDS}
         with self._table_lock:
             while self.base_version < oldest_read:
-                self.base.put(self._layers.pop(self.base_version).rows())
+                self.base.put(self._layers.pop(self.base_version).rows)
                 self.base_version += 1
         return self.size()._replace(seconds=time.perf_counter() - started)
 
@@ -95,7 +107,7 @@ class Shard:
     def piece(self, layer: int, start: int, stop: int) -> Rows:
         """Ask for the base's pieces in order."""
         if layer != BASE:
-            return self._layers[layer].rows()
+            return self._layers[layer].rows
         if start == 0:
             # In the table's own order, pieces would pile up in the smaller table that loads them.
             self._saving = self.base.keys()
@@ -106,9 +118,23 @@ class Shard:
         return rows
 
     def load(self, layer: int, rows: Rows) -> None:
-        (self.base if layer == BASE else self._layers[layer]).put(rows)
+        if layer == BASE:
+            self.base.put(rows)
+        else:
+            self._layers[layer] = _Layer(join_rows([self._layers[layer].rows, rows]))
+            self._changes[layer] = self._layers[layer].rows
 
-    def _layers_below(self, version: int) -> list[RowTable]:
+    def _table_to_merge_into(self, updates: list[Rows]) -> RowTable:
+        """The newest version of the rows updated. While the shard is small, a second copy is the cheapest way."""
+        if self.base.nbytes <= self._settings.cluster.cache:
+            self._newest = self._newest or _table_of(self.copy(self._version))
+            return self._newest
+        self._newest = None
+        keys = np.sort(np.concatenate([rows.keys for rows in updates]))
+        distinct = np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1]))
+        return _table_of([_visited(self.fetch(distinct, self._version))])
+
+    def _layers_below(self, version: int) -> list[_Layer]:
         if not self.base_version <= version <= self._version:
             raise LookupError(f"Version {version} is not among {self.base_version} to {self._version}.")
         return [self._layers[round_] for round_ in range(self.base_version, version)]
@@ -116,10 +142,17 @@ class Shard:
     def _rows_at(self, keys: Keys, version: int) -> Rows:
         found = []
         for layer in reversed(self._layers_below(version)):
-            rows = layer.get(keys)
+            rows = layer.table.get(keys)
             found.append(_visited(rows))
             keys = keys[np.diff(rows.first) == 0]
         return join_rows([*found, self.base.get(keys)])
+
+
+def _table_of(batches: Iterable[Rows]) -> RowTable:
+    table = RowTable()
+    for rows in batches:
+        table.put(rows)
+    return table
 
 
 def _visited(rows: Rows) -> Rows:

@@ -1,7 +1,7 @@
 """How a worker reads one version of the sharded table: from a whole copy if it is small, else through a cache."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from distteam.sampling.rows import Keys, Rows, RowTable, shard_of
 
 
 class ShardLink:
-    """A worker's calls to the shards, with a tally of their cost."""
+    """One job's calls to the shards, with a tally of their cost."""
 
     def __init__(self, shards: Sequence[Actor], timeout: float) -> None:
         self.shards = shards
@@ -42,36 +42,34 @@ class Replica:
     complete = True
 
     def __init__(self, link: ShardLink, version: int) -> None:
-        self._link = link
-        self._copy(version)
+        self._ahead: dict[int, list[Rows]] = {}
+        self._copy(link, version)
 
     def fetch(self, keys: Keys) -> None:
         """Nothing is ever missing."""
 
-    def move_to(self, version: int) -> None:
-        if self.known < version:
-            self.hear(self._link.ask_all("changes", self.known))
-        if self.known < version:
-            self._copy(version)
-        while self.version < version:
-            self._link.put(self.table, self._ahead.pop(0))
+    def read_ahead(self, link: ShardLink, version: int) -> None:
+        """Get the changes that lead to a version. Another thread may be sampling meanwhile."""
+        if rounds := [round_ for round_ in range(self.version, version) if round_ not in self._ahead]:
+            changes = link.ask_all("changes", rounds[0], version)
+            for round_ in set.intersection(*map(set, changes)):
+                self._ahead[round_] = [of_shard[round_] for of_shard in changes]
+
+    def move_to(self, link: ShardLink, version: int) -> None:
+        self.read_ahead(link, version)
+        while self.version < version and self.version in self._ahead:
+            link.put(self.table, self._ahead[self.version])
             self.version += 1
+        if self.version < version:
+            self._copy(link, version)
+        for round_ in list(self._ahead):
+            if round_ < version:
+                del self._ahead[round_]
 
-    @property
-    def known(self) -> int:
-        """The newest version that it can reach without asking."""
-        return self.version + len(self._ahead)
-
-    def hear(self, changes: Sequence[Mapping[int, Rows]]) -> None:
-        """Keep the rounds that every shard has told of."""
-        while all(self.known in of_shard for of_shard in changes):
-            self._ahead.append([of_shard[self.known] for of_shard in changes])
-
-    def _copy(self, version: int) -> None:
+    def _copy(self, link: ShardLink, version: int) -> None:
         self.table, self.version = RowTable(), version
-        self._ahead: list[list[Rows]] = []
-        for batches in self._link.ask_all("copy", version):
-            self._link.put(self.table, batches)
+        for batches in link.ask_all("copy", version):
+            link.put(self.table, batches)
 
 
 class RowCache:
@@ -79,19 +77,18 @@ class RowCache:
 
     complete = False
 
-    def __init__(self, link: ShardLink, limit: int) -> None:
+    def __init__(self, limit: int) -> None:
         self.table = RowTable()
-        self._link = link
         self._limit = limit
         self._version = -1
 
-    def move_to(self, version: int) -> None:
+    def move_to(self, link: ShardLink, version: int) -> None:
         """Call between chunks, the only time when rows may go. So the limit is passed by one chunk's rows at most."""
         if self.table.nbytes > self._limit:
             self.table = RowTable()
         elif version != self._version:
             self.table.clear()
-        self._version = version
+        self._link, self._version = link, version
 
     def fetch(self, keys: Keys) -> None:
         shards = len(self._link.shards)

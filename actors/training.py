@@ -72,11 +72,10 @@ class Training:
         """Wait for the actors, but not for ever for those that no node has room for."""
         with self._recovering():
             self._load()
-            waiting_since = time.monotonic()
-            while not self._halted and not all(member.ready for member in self._pool.members):
-                if time.monotonic() - waiting_since > _STRAGGLER_SECONDS:
-                    if not self._crew.ready:
-                        self._control.note("Waiting for a worker to start. Each needs a free CPU in the cluster.")
+            patience = time.monotonic() + _STRAGGLER_SECONDS
+            while not self._halted and (starting := [member for member in self._pool.members if not member.ready]):
+                if time.monotonic() > patience and not any(member.placed for member in starting):
+                    self._control.note(f"{len(starting)} of the workers must wait for a free CPU in the cluster.")
                     return
                 self._pool.poll(_TICK_SECONDS)
 

@@ -1,6 +1,8 @@
 """A worker: it samples chunks from a given version of the table, and hands the updates straight to the shards."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from distteam.actors.pool import Actor, LocalActor
@@ -22,60 +24,75 @@ class Chunk(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """What one call took."""
+    """What one job took."""
 
-    seconds: float
-    waiting_seconds: float  # the part spent on calls to shards
+    seconds: float  # during which no other job could run
+    sampling_seconds: float
+    exchanging_seconds: float
     bytes_sent: int
     bytes_read: int
     rows_held: int
 
 
 class Worker:
+    """Jobs may overlap: while one has its turn at the sampler, another delivers its updates or gets its rows."""
+
     def __init__(self, contest: Contest, settings: Settings, shards: Sequence[Actor]) -> None:
         self._sampler = Sampler(contest, settings)
-        self._link = ShardLink(shards, settings.cluster.timeout)
-        self._cache = RowCache(self._link, settings.cluster.cache)
+        self._shards, self._timeout = shards, settings.cluster.timeout
+        self._cache = RowCache(settings.cluster.cache)
         self._replica: Replica | None = None
         # The only shard, if it is in this process: then the table need not be copied at all.
         self._beside = shards[0].target if len(shards) == 1 and isinstance(shards[0], LocalActor) else None
+        self._line: list[int] = []
+        self._line_moved, self._sampling = threading.Condition(), threading.Lock()
         self._sampler.sample(WholeTable(RowTable()), 0, 0, 1)  # Loads the kernels before the clock starts.
 
     def sample(self, chunks: Sequence[Chunk], version: int, replicate: bool) -> Cost:
         """Sample chunks of one round. When this returns, the shards have their updates."""
-        clock, shards = Clock(), len(self._link.shards)
-        updates = {
-            chunk.number: self._sampler.sample(self._source(version, replicate), *chunk).split(shards)
-            for chunk in chunks
-        }
-        held = self._replica.known if self._replica else None
-        parts = ({number: split[shard] for number, split in updates.items()} for shard in range(shards))
-        changes = self._link.ask("receive", ((chunks[0].round, part, held) for part in parts))
-        if self._replica:
-            self._replica.hear(changes)
-        return self._cost(clock, sum(rows.nbytes for split in updates.values() for rows in split))
+        link = ShardLink(self._shards, self._timeout)
+        with self._turn(link, version):
+            clock, exchanged = Clock(), link.seconds
+            updates = [self._sampler.sample(self._source(link, version, replicate), *chunk) for chunk in chunks]
+            seconds, fetching = clock.seconds, link.seconds - exchanged
+        numbers = [chunk.number for chunk in chunks]
+        parts = zip(*(rows.split(len(self._shards)) for rows in updates), strict=True)
+        link.ask("receive", ((chunks[0].round, dict(zip(numbers, part, strict=True))) for part in parts))
+        held = len(self._cache.table) + (len(replica.table) if (replica := self._replica) else 0)
+        sent = sum(rows.nbytes for rows in updates)
+        return Cost(seconds, seconds - fetching, link.seconds, sent, link.bytes_read, held)
 
-    def draw(self, version: int, replicate: bool) -> tuple[Drawn, Cost]:
-        """Plans for both sides from the average strategy."""
-        with paused_by_numba(clock := Clock()):
-            drawn = self._sampler.draw(self._source(version, replicate), version)
-        return drawn, self._cost(clock, 0)
+    def draw(self, version: int, replicate: bool) -> tuple[Drawn, float]:
+        """Plans for both sides from the average strategy, and the seconds that they took."""
+        link = ShardLink(self._shards, self._timeout)
+        with self._turn(link, version), paused_by_numba(clock := Clock()):
+            return self._sampler.draw(self._source(link, version, replicate), version), clock.seconds
 
-    def _source(self, version: int, replicate: bool) -> RowSource:
+    @contextmanager
+    def _turn(self, link: ShardLink, version: int) -> Iterator[None]:
+        """Older versions go first, because a replica cannot go back."""
+        with self._line_moved:
+            self._line.append(version)
+        try:
+            if replica := self._replica:
+                replica.read_ahead(link, version)
+            with self._line_moved:
+                self._line_moved.wait_for(lambda: version == min(self._line))
+            with self._sampling:
+                yield
+        finally:
+            with self._line_moved:
+                self._line.remove(version)
+                self._line_moved.notify_all()
+
+    def _source(self, link: ShardLink, version: int, replicate: bool) -> RowSource:
         if self._beside and self._beside.base_version == version:
             return WholeTable(self._beside.base)
         if self._beside or not replicate:
             self._replica = None
         elif self._replica is None:
-            self._replica = Replica(self._link, version)
+            self._replica = Replica(link, version)
         # A lost worker's chunks may be older than this worker's replica.
         view = self._replica if self._replica and self._replica.version <= version else self._cache
-        view.move_to(version)
+        view.move_to(link, version)
         return view
-
-    def _cost(self, clock: Clock, bytes_sent: int) -> Cost:
-        link = self._link
-        rows_held = len(self._cache.table) + (len(self._replica.table) if self._replica else 0)
-        cost = Cost(clock.seconds, link.seconds, bytes_sent, link.bytes_read, rows_held)
-        link.seconds, link.bytes_read = 0.0, 0
-        return cost

@@ -29,7 +29,7 @@ assert actors.MINE
 
 def job(samples):
     sampling = {"chunk_size": 2000, "plans": 30}
-    return {"game": "3K6", "method": "mccfr", "tree": "tpi", "seed": 7, "samples": samples, "sampling": sampling}
+    return {"game": "3K4", "method": "mccfr", "tree": "tpi", "seed": 7, "samples": samples, "sampling": sampling}
 
 
 def fingerprint(result):

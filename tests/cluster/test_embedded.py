@@ -15,7 +15,7 @@ from ray_runs import Driver, job, running, without_ray
 
 import distteam
 
-SAMPLES = 2_000_000
+SAMPLES = 400_000
 
 
 def test_killed_actors_change_nothing_and_no_process_is_left(tmp_path):

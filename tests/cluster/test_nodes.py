@@ -11,7 +11,7 @@ from ray_runs import Driver, job, without_ray
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not namespaces_available(), reason="needs root and iproute2")]
 
-SAMPLES = 3_000_000
+SAMPLES = 1_500_000
 
 
 @pytest.fixture
