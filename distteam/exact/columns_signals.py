@@ -19,6 +19,8 @@ from distteam.trees.sides import Side
 BYTES_PER_SEQUENCE_AND_SIGNAL = 16
 # Smaller probabilities are dropped: their products would be subnormal numbers, which are slow.
 NEGLIGIBLE = np.float32(1e-6)
+LEAST_REACH = np.float32(2.0**-30)
+# The draw gives this much to all signals alike, so that the other side learns to answer the idle ones too.
 FLOOR = 1e-3
 
 
@@ -113,7 +115,7 @@ def _advance(walk: _Walk, policy: Floats, level: int, sequence: int) -> bool:
     before, after, probability, playing = walk.reach[level], walk.reach[level + 1], policy[sequence], 0
     for signal in range(len(before)):
         after[signal] = before[signal] * probability[signal]
-        playing += after[signal] > np.float32(1e-15)
+        playing += after[signal] > LEAST_REACH
     return playing > 0
 
 
@@ -163,8 +165,8 @@ def _total(values: Floats) -> float:
     """Summed as integers, which unlike floats may be added in any order and so by vector instructions."""
     total = 0
     for signal in range(len(values)):
-        total += np.int32(values[signal] * np.float32(2.0**30))
-    return total * 2.0**-30
+        total += np.int32(values[signal] * (np.float32(1.0) / LEAST_REACH))
+    return total * np.float64(LEAST_REACH)
 
 
 @lean_kernel
