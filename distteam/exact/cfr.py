@@ -61,7 +61,7 @@ class _Solver:
         self.control, self.self_play, self.prefix = control, self_play, prefix
         self.floor = PRECISION * control.contest.payoff_span
         self.target = max(control.settings.gap or 0.0, self.floor)
-        self.limit = control.settings.dag.iterations or math.inf
+        self.limit = self_play.iterations + (control.settings.dag.iterations or math.inf)
         self.batch = 1 + EDGES_PER_BATCH // sum(10_000 + dag.edges for dag in self_play.game.dags)
         self.iteration_seconds = self.proof_seconds = 0.0
         self.proved_iterations, self.proved_at = self_play.iterations, control.seconds

@@ -9,7 +9,7 @@ from distteam.kernels import Floats, Ints, lean_kernel
 from distteam.memory import require_memory
 from distteam.trees.belief_dag import BeliefDag, Interrupt, built_dag, dag_of, describe_dag, estimate_dag
 from distteam.trees.belief_dag_flows import best_values
-from distteam.trees.belief_dag_size import require_room
+from distteam.trees.belief_dag_size import UNCHECKED_BYTES, require_room
 from distteam.trees.decisions import JointIndex, joint_at
 from distteam.trees.sides import Contest
 
@@ -53,7 +53,8 @@ class DagGame:
 def joint_payoffs(contest: Contest) -> sparse.csr_array:
     """[team joint, opponents' joint] the payoff is team_reach @ matrix @ opponent_reach."""
     game, (team, opponents) = contest.game, contest.sides
-    require_memory(BYTES_PER_LEAF * game.leaves, f"The payoff matrix of {game.name}", "Try --method auto.")
+    if (size := BYTES_PER_LEAF * game.leaves) > UNCHECKED_BYTES:
+        require_memory(size, f"The payoff matrix of {game.name}", "Try --method auto.")
     joints, values = np.empty((2, game.leaves), np.int32), np.empty(game.leaves)
     indexes = team.joint_index, opponents.joint_index
     count = _list_leaves(game.tree, contest.payoffs, chance_reach(game.tree), indexes, joints, values)

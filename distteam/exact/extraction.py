@@ -19,8 +19,8 @@ from distteam.trees.sides import Side
 
 # The fineness and the rest of each attempt at peeling. The first mostly suffices, once its plans are reweighted.
 ATTEMPTS = ((64, 1e-2), (256, 1e-4), (1024, 1e-7), (16384, 1e-12))
-# The LP leaves the fewest plans, and is used up to this many entries. Beyond that, CFR is far quicker.
-LP_ENTRIES = 25_000
+# The LP leaves the fewest plans. It is used up to this many entries, where it takes a tenth of a second, and CFR beyond.
+LP_ENTRIES, ENTRIES_PER_EDGE = 30_000, 8
 REWEIGHTING_CHECKS, ITERATIONS_PER_CHECK = 10, 40
 
 
@@ -59,7 +59,7 @@ def _reweight(game: DagGame, side: int, plans: Plans, wanted: float, deadline: f
     picks = menu.splits.of_joint[1:]
     gains = menu.joint_branches[1:].T @ (plans.branches @ -game.gains[1 - side])
     restricted = DagGame((menu, other), gains)
-    if gains.nnz + len(other.graph.child) <= LP_ENTRIES and (flows := solve_flows(restricted)):
+    if gains.nnz + ENTRIES_PER_EDGE * len(other.graph.child) <= LP_ENTRIES and (flows := solve_flows(restricted)):
         return plans.reweighted(flows[0].branches[picks], negligible=1e-12)
 
     def holding(weights: Floats) -> float:

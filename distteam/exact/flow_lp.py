@@ -12,8 +12,8 @@ from distteam.trees.belief_dag_flows import Flow, flow_constraints
 
 # HiGHS has absolute tolerances, and ignores tiny entries.
 LARGEST_ENTRY = 100.0
-# Above this many entries the interior-point method is quicker than the simplex method.
-SIMPLEX_ENTRIES = 30_000
+# Above this many entries in the flow constraints, the interior-point method is quicker than the simplex method.
+SIMPLEX_ENTRIES = 12_000
 
 
 def solve_flows(game: DagGame, seconds: float = math.inf, stopped: Interrupt | None = None) -> tuple[Flow, Flow] | None:
@@ -43,7 +43,8 @@ def solve_flows(game: DagGame, seconds: float = math.inf, stopped: Interrupt | N
         matrix.indices,
         matrix.data,
     )
-    highs = quiet_highs(solver="simplex" if matrix.nnz <= SIMPLEX_ENTRIES else "ipm", time_limit=float(seconds))
+    is_small = own.balance.nnz + other.balance.nnz <= SIMPLEX_ENTRIES
+    highs = quiet_highs(solver="simplex" if is_small else "ipm", time_limit=float(seconds))
     highs.passModel(program)
     if stopped:
         for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):

@@ -47,7 +47,7 @@ class Learner(NamedTuple):
     tables: Tables
     active: Flags  # [state] whether its subtree has any gain in this iteration
     values: Floats  # [node + branch]
-    flows: Floats  # [node + branch] all zero between passes
+    flows: Floats  # [node + branch] between turns, 1 at the root and 0 elsewhere
 
 
 class Task(NamedTuple):
@@ -60,15 +60,16 @@ class Task(NamedTuple):
 
 
 @lean_kernel
-def take_turns(learners: tuple[Learner, Learner], steps: Floats, scratch: Floats) -> None:
+def take_turns(learners: tuple[Learner, Learner], wholes: tuple[Task, Task], steps: Floats, scratch: Floats) -> None:
     """One iteration for each row of `steps`, on one thread. Each side answers the other's newest strategy."""
     for row in range(len(steps)):
         step = Step(steps[row, 0], steps[row, 1], steps[row, 2], steps[row, 3])
         for side in range(2):
             learner = learners[side]
             collect_gains(learner, learners[1 - side].tables.reach)
-            update_regrets(learner, step, Task(0, len(learner.active), 0, learner.regions.first_node[-1]), scratch)
-            play(learner, step)
+            update_regrets(learner, step, wholes[side], scratch)
+            push_flow(learner, step, wholes[side])
+            close_turn(learner, step)
 
 
 @lean_kernel
@@ -90,13 +91,10 @@ def collect_gains(learner: Learner, other_reach: Floats) -> None:
 @lean_kernel
 def update_regrets(learner: Learner, step: Step, task: Task, scratch: Floats) -> None:
     """From the last node to the first: value it under the current strategy, then move that strategy on."""
-    first_node, owed = learner.regions.first_node, learner.tables.owed
+    owed = learner.tables.owed
     for state in range(task.last_state - 1, task.first_state - 1, -1):
-        first, node = (
-            unsigned(max(first_node[state], task.first_node)),
-            unsigned(min(first_node[state + 1], task.last_node)),
-        )
-        if learner.active[state]:
+        first, node = _nodes_of(learner.regions, task, state, state + 1)
+        if _is_visited(learner, step, state):
             due = Step(owed[state, 0], owed[state, 1], step.optimism, step.weight)
             while node > first:
                 node -= ONE
@@ -104,6 +102,12 @@ def update_regrets(learner: Learner, step: Step, task: Task, scratch: Floats) ->
         else:
             for skipped in range(first, node):
                 learner.values[skipped] = 0.0
+
+
+@inline_kernel
+def _is_visited(learner: Learner, step: Step, state: int) -> bool:
+    """A prediction changes even where nothing is gained, so a rule that predicts skips nothing."""
+    return learner.active[state] or step.optimism != 0.0
 
 
 @inline_kernel
@@ -133,24 +137,11 @@ def _update_node(graph: Graph, tables: Tables, due: Step, values: Floats, node: 
 
 
 @lean_kernel
-def play(learner: Learner, step: Step) -> None:
-    """Close an iteration: note the discounts, and add the new strategy to the average."""
-    tables, reach = learner.tables, learner.flows[learner.regions.first_node[-1] :]
-    for state in range(len(learner.active)):
-        visited, learner.active[state] = learner.active[state], False
-        tables.owed[state, 0] = step.keep_positive * (1.0 if visited else tables.owed[state, 0])
-        tables.owed[state, 1] = step.keep_negative * (1.0 if visited else tables.owed[state, 1])
-    _push_flow(learner.graph, tables, step.weight, learner.flows)
-    hand_up_reach(learner.splits, reach)
-    for branch in range(len(reach)):
-        tables.reach_sum[branch] += step.weight * reach[branch]
-        tables.reach[branch], reach[branch] = reach[branch], 0.0
-
-
-@inline_kernel
-def _push_flow(graph: Graph, tables: Tables, weight: float, flows: Floats) -> None:
-    flows[0] = 1.0
-    for node in range(unsigned(len(graph.first_choice) - 1)):
+def push_flow(learner: Learner, step: Step, task: Task) -> None:
+    """From the first node to the last: pass its flow on by the current strategy, and add that to the average."""
+    graph, tables, flows = learner.graph, learner.tables, learner.flows
+    first_node, last_node = _nodes_of(learner.regions, task, task.first_state, task.last_state)
+    for node in range(first_node, last_node):
         if flows[node] == 0.0:
             continue
         first, last = graph.first_choice[node], graph.first_choice[node + ONE]
@@ -161,6 +152,27 @@ def _push_flow(graph: Graph, tables: Tables, weight: float, flows: Floats) -> No
         for choice in range(first, last):
             if tables.preference[choice] > 0:
                 flow = share * tables.preference[choice]
-                tables.flow_sum[choice] += weight * flow
+                tables.flow_sum[choice] += step.weight * flow
                 for edge in range(graph.first_child[choice], graph.first_child[choice + ONE]):
                     flows[graph.child[edge]] += flow
+
+
+@lean_kernel
+def close_turn(learner: Learner, step: Step) -> None:
+    """Note the discounts that are owed, and gather the flow that has reached the ends."""
+    tables, reach = learner.tables, learner.flows[learner.regions.first_node[-1] :]
+    for state in range(len(learner.active)):
+        visited, learner.active[state] = _is_visited(learner, step, state), False
+        tables.owed[state, 0] = step.keep_positive * (1.0 if visited else tables.owed[state, 0])
+        tables.owed[state, 1] = step.keep_negative * (1.0 if visited else tables.owed[state, 1])
+    hand_up_reach(learner.splits, reach)
+    for branch in range(len(reach)):
+        tables.reach_sum[branch] += step.weight * reach[branch]
+        tables.reach[branch], reach[branch] = reach[branch], 0.0
+    learner.flows[0] = 1.0
+
+
+@inline_kernel
+def _nodes_of(regions: Regions, task: Task, first_state: int, last_state: int) -> tuple[int, int]:
+    first, last = regions.first_node[first_state], regions.first_node[last_state]
+    return unsigned(max(first, task.first_node)), unsigned(min(last, task.last_node))

@@ -9,9 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distteam.exact.dag_game import DagGame
-from distteam.exact.passes import Gains, Learner, Tables, Task, collect_gains, play, take_turns, update_regrets
+from distteam.exact.passes import (
+    Gains,
+    Learner,
+    Tables,
+    Task,
+    close_turn,
+    collect_gains,
+    push_flow,
+    take_turns,
+    update_regrets,
+)
 from distteam.exact.rules import RULES, Step
-from distteam.exact.schedule import plan_waves
+from distteam.exact.schedule import plan_schedule, whole_dag
 from distteam.trees.belief_dag import Regions
 from distteam.trees.belief_dag_flows import Flow
 
@@ -19,6 +29,8 @@ from distteam.trees.belief_dag_flows import Flow
 THREADED_EDGES = 500_000
 # Saved tables are cut into parts, because writing one makes a copy of it.
 ENTRIES_PER_PART = 2**24
+# The uniform strategy with which a side starts is no part of its average.
+_UNCOUNTED = Step(1.0, 1.0, 0.0, 0.0)
 
 
 class SelfPlay:
@@ -30,14 +42,16 @@ class SelfPlay:
         is_large = sum(len(dag.graph.child) for dag in game.dags) >= THREADED_EDGES
         self._threads = threads if is_large and all(dag.regions for dag in game.dags) else 1
         if self._threads > 1:
-            self._waves = [plan_waves(learner.graph, learner.regions, threads) for learner in self.learners]
-        for learner in self.learners:
-            play(learner, Step(1.0, 1.0, 0.0, 0.0))
+            self._schedules = [plan_schedule(learner.graph, learner.regions, threads) for learner in self.learners]
+        self._wholes = whole_dag(self.learners[0].regions), whole_dag(self.learners[1].regions)
+        for learner, whole in zip(self.learners, self._wholes, strict=True):
+            push_flow(learner, _UNCOUNTED, whole)
+            close_turn(learner, _UNCOUNTED)
 
     def iterate(self, count: int) -> None:
         steps = [self._rule(float(self.iterations + done + 1)) for done in range(count)]
         if self._threads == 1:
-            take_turns(self.learners, np.array(steps), np.empty(self._widest))
+            take_turns(self.learners, self._wholes, np.array(steps), np.empty(self._widest))
         else:
             with ThreadPoolExecutor(self._threads) as pool:
                 for step in steps:
@@ -82,9 +96,10 @@ class SelfPlay:
     def _take_turn(self, pool: ThreadPoolExecutor, side: int, step: Step) -> None:
         learner = self.learners[side]
         collect_gains(learner, self.learners[1 - side].tables.reach)
-        for wave in self._waves[side]:
-            list((pool.map if len(wave) > 1 else map)(partial(self._update, learner, step), wave))
-        play(learner, step)
+        for work, waves in zip((self._update, push_flow), self._schedules[side], strict=True):
+            for wave in waves:
+                list((pool.map if len(wave) > 1 else map)(partial(work, learner, step), wave))
+        close_turn(learner, step)
 
     def _update(self, learner: Learner, step: Step, task: Task) -> None:
         update_regrets(learner, step, task, np.empty(self._widest))
@@ -103,6 +118,7 @@ def _new_learner(game: DagGame, side: int) -> Learner:
         reach=np.zeros(dag.branches),
     )
     values, flows = np.zeros(dag.nodes + dag.branches), np.zeros(dag.nodes + dag.branches)
+    flows[0] = 1.0
     return Learner(dag.graph, dag.splits, regions, gains, tables, np.zeros(len(regions.end), bool), values, flows)
 
 

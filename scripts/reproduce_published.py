@@ -1,0 +1,121 @@
+"""Rerun the table of published values and print the results beside it, as Markdown.
+
+    python scripts/reproduce_published.py                     every row, to a gap of 0.001
+    python scripts/reproduce_published.py --gap paper         the timed rows, to 0.1% of the payoff range
+    python scripts/reproduce_published.py 3K4 6D2:4,6         some games, or one seating of a game
+
+Each row runs in a fresh process. The exit code is 1 if a row misses its gap or its published value.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import runpy
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import distteam
+from distteam.errors import TooLargeError
+from distteam.trees.belief_dag import dag_of, estimate_dag
+from distteam.trees.sides import Contest
+
+PAPER_ACCURACY = 1e-3  # of the payoff range
+ROUNDING = 5e-4  # of the published values
+HEADINGS = (
+    "Game", "Opponents", "Published", "Lower", "Upper", "Method", "Plans", "Team's DAG edges", "Paper's edges",
+    "Seconds", "Paper's seconds", "Peak MB", "Agrees",
+)  # fmt: skip
+
+
+class Outcome(NamedTuple):
+    lower: float
+    upper: float
+    reached_gap: bool
+    method: str
+    plans: int
+    edges: str
+    seconds: float
+    peak_bytes: int
+
+
+def solve_row(game: str, opponents: tuple[int, ...], gap: float | None, method: str, seconds: float) -> Outcome:
+    if gap is None:
+        gap = PAPER_ACCURACY * Contest(distteam.load_game(game), opponents).payoff_span
+    result = distteam.solve(game, opponents=opponents, method=method, gap=gap, time=seconds)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    # Where the method did without the DAG, it is built here only to be counted.
+    size = estimate_dag(result.contest.team)
+    edges = f"{dag_of(result.contest.team).edges:,}" if size.edges < 1e8 else f"about {size.edges:.0e}"
+    lower, upper = (float("nan") if bound is None else bound for bound in (result.lower, result.upper))
+    return Outcome(lower, upper, upper - lower <= gap, result.method, len(result.strategy), edges, result.seconds, peak)
+
+
+def cells(known: Any, outcome: Outcome, agrees: bool) -> list[str]:
+    return [
+        f"{known.value:.3f}",
+        f"{outcome.lower:z.5f}",
+        f"{outcome.upper:z.5f}",
+        outcome.method,
+        str(outcome.plans),
+        outcome.edges,
+        f"{known.dag_edges:,}" if known.dag_edges else "",
+        f"{outcome.seconds:.2f}",
+        "" if known.seconds is None else f"{known.seconds:.2f}",
+        f"{outcome.peak_bytes / 1e6:.0f}",
+        "yes" if agrees else "NO",
+    ]
+
+
+def seats(known: Any) -> str:
+    return ",".join(map(str, known.opponents))
+
+
+def print_row(*row: str) -> None:
+    print("|", " | ".join(row), "|", flush=True)
+
+
+def gap_or_paper(text: str) -> float | None:
+    return None if text == "paper" else float(text)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("rows", nargs="*", metavar="GAME[:OPPONENTS]")
+    parser.add_argument("--gap", type=gap_or_paper, default=1e-3, help="a number, or 'paper' (default: 0.001)")
+    parser.add_argument("--method", choices=["auto", "dag", "lp", "columns"], default="auto")
+    parser.add_argument("--time", type=float, default=300.0, help="seconds for each row (default: 300)")
+    options = parser.parse_args()
+
+    table = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "published.py"))["KNOWN"]
+    names = {known: {known.game, f"{known.game}:{seats(known)}"} for known in table}
+    if unknown := set(options.rows).difference(*names.values()):
+        parser.error(f"the table has no row {', '.join(sorted(unknown))}")
+    if options.rows:
+        table = [known for known in table if names[known] & set(options.rows)]
+    elif options.gap is None:
+        table = [known for known in table if known.seconds is not None]
+
+    print_row(*HEADINGS)
+    print_row(*["---"] * len(HEADINGS))
+    seconds, agreeing = 0.0, 0
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        for known in table:
+            arguments = known.game, known.opponents, options.gap, options.method, options.time
+            try:
+                outcome = pool.submit(solve_row, *arguments).result()
+            except TooLargeError:
+                print_row(known.game, seats(known), f"{known.value:.3f}", "", "", "too large", *[""] * 6, "NO")
+                continue
+            agrees = outcome.reached_gap and outcome.lower - ROUNDING <= known.value <= outcome.upper + ROUNDING
+            print_row(known.game, seats(known), *cells(known, outcome, agrees))
+            seconds, agreeing = seconds + outcome.seconds, agreeing + agrees
+    published = sum(known.seconds or 0.0 for known in table)
+    print(f"\n{agreeing} of {len(table)} rows agree, in {seconds:.1f} s of solver time.", end="")
+    print(f" The paper's best times add up to {published:.1f} s." if options.gap is None else "")
+    return int(agreeing < len(table))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
