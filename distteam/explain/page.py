@@ -46,7 +46,7 @@ def render_page(report: Report) -> str:
         "percent": words.percent,
         "counted": words.counted,
         "short": words.short,
-        "in_words": words.describe_spot,
+        "in_words": words.describe_hands,
         "heat_map": lambda spot: heat_map(spot, colours),
         "seats": name_seats,
     }
@@ -59,11 +59,12 @@ def render_page(report: Report) -> str:
         figures=[
             ("Lower bound", lower, result.certificate.team.kind),
             ("Upper bound", upper, result.certificate.opponents.kind),
-            ("Gap", format_gap(result.gap), "the most that either side leaves unclaimed"),
+            ("Gap", format_gap(result.gap), "upper less lower"),
             ("Solver time", format_duration(result.seconds), result.settings.form or result.method),
         ],
         charts=charts.convergence_charts(result.history),
         frame=charts,
+        proofs=len({(point.lower, point.upper) for point in result.history if None not in (point.lower, point.upper)}),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from distteam.explain.spots import Spot, busiest_spots, count_choices
 from distteam.explain.tells import Tell, find_tells
 from distteam.explain.traffic import Behaviour, Traffic, by_weight
-from distteam.explain.words import counted, listing, percent
+from distteam.explain.words import counted, percent, series
 from distteam.games.game import Game
 from distteam.runs.result import Result
 from distteam.runs.text import format_bounds
@@ -22,9 +22,9 @@ class Play(NamedTuple):
     spots: list[Spot]
     infosets: int  # how many it reaches that offer a choice
 
-    def left_out(self, spots: int | None = None) -> int:
-        """How many infosets lie outside its first so many spots."""
-        return self.infosets - sum(np.count_nonzero(spot.visits) for spot in self.spots[:spots])
+    @property
+    def left_out(self) -> int:
+        return self.infosets - sum(int(np.count_nonzero(spot.visits)) for spot in self.spots)
 
 
 class PlanReport(NamedTuple):
@@ -73,9 +73,7 @@ def _play(game: Game, behaviour: Behaviour, spots: int) -> Play:
 
 def name_seats(side: Side) -> str:
     numbers = [str(seat + 1) for seat in side.seats]
-    if len(numbers) < 2:
-        return f"seat {numbers[0]}" if numbers else "no seat"
-    return f"seats {listing(numbers[:-1], 20)} and {numbers[-1]}"
+    return f"seat{'s' * (len(numbers) > 1)} {series(numbers, 'and')}" if numbers else "no seat"
 
 
 def _promise(result: Result, side: Side) -> str:

@@ -8,12 +8,13 @@ import numpy as np
 
 from distteam.explain.spots import Spot, busiest_spots, policy_at
 from distteam.explain.traffic import Behaviour, Traffic, by_weight
-from distteam.explain.words import RARE, name_rows, quoted, shares, short
+from distteam.explain.words import RARE, name_hands, percent, quoted, shares, short
 from distteam.games.dealt import DealtGame
 from distteam.kernels import Floats
 from distteam.trees.sides import Side
 
 CANDIDATES = 200
+MAX_MOVES = 4
 MAX_SITUATIONS = 2000
 # A tell must move this much probability, from what was known before to what is known after.
 INFORMATIVE = 0.15
@@ -46,8 +47,9 @@ def _hands_shown(side: Side, plan: Behaviour, mixture: Behaviour) -> Iterator[Te
         for action in np.flatnonzero(played.sum(axis=0) >= RARE * spot.visits.sum()):
             moved = _distance(played[:, action], spot.visits)
             if moved >= INFORMATIVE and _teammate_acts_below(side, spot.seat - 1, first_child + action):
-                meanings = (_hands(spot, hands[:, action]) for hands in (played, seen))
-                yield Tell(f"{spot.title}: {short(spot.actions[action])}", *meanings, moved * played[:, action].sum())
+                teammate, onlooker = (_hands(spot, hands[:, action]) for hands in (played, seen))
+                event = f"{spot.title}: {short(spot.actions[action])}"
+                yield Tell(event, teammate, onlooker, moved * played[:, action].sum())
 
 
 def _teammate_acts_below(side: Side, seat: int, node: int) -> bool:
@@ -65,7 +67,7 @@ def _hands(spot: Spot, weights: Floats) -> str:
         return "too rare to say"
     likely = np.flatnonzero(weights >= RARE * weights.max())
     if len(likely) > 5 or weights[likely].max() < 1.2 * weights[likely].min():
-        return name_rows(spot, likely.tolist())
+        return name_hands(spot, likely.tolist())
     return f"{spot.noun} {shares(spot.rows, weights)}"
 
 
@@ -73,6 +75,7 @@ def _moves_inferred(side: Side, plan: Behaviour, mixture: Behaviour) -> Iterator
     """Elsewhere actions may be hidden, so a tell is what an infoset implies about the teammate who moved last."""
     game, decisions = side.game, side.decisions
     visits = plan.visits * (game.action_count > 1)
+    told = set()
     for infoset in by_weight(visits)[: min(CANDIDATES, np.count_nonzero(visits))].tolist():
         seat = game.infoset_seat[infoset]
         situations = np.flatnonzero(decisions.infoset == infoset)
@@ -86,9 +89,11 @@ def _moves_inferred(side: Side, plan: Behaviour, mixture: Behaviour) -> Iterator
             )
         known, guessed = np.array(list(by_move.values())).T
         if (moved := _distance(known, np.ones(len(known)))) >= INFORMATIVE and guessed.any():
-            names = [_name_move(side, sequence) for sequence in by_move]
-            event = f"Seat {seat + 1} at {quoted(game.infoset_label(infoset))}"
-            yield Tell(event, shares(names, known), shares(names, guessed), moved * visits[infoset])
+            event = f"Seat {seat + 1}, {quoted(game.infoset_label(infoset))}"
+            teammate, onlooker = (_moves(side, list(by_move), weights) for weights in (known, guessed))
+            if teammate not in told:
+                told.add(teammate)
+                yield Tell(event, teammate, onlooker, moved * visits[infoset])
 
 
 def _last_move_of_teammate(side: Side, seat: int, situation: int) -> int:
@@ -101,12 +106,26 @@ def _last_move_of_teammate(side: Side, seat: int, situation: int) -> int:
     return -1
 
 
-def _name_move(side: Side, sequence: int) -> str:
-    if sequence < 0:
-        return "no teammate has moved"
-    game, infoset = side.game, int(side.game.sequence_infoset[sequence])
-    action = game.infoset_actions(infoset)[sequence - game.tree.first_sequence[infoset]]
-    return f"seat {game.infoset_seat[infoset] + 1} played {action} at {quoted(game.infoset_label(infoset))}"
+def _moves(side: Side, sequences: list[int], weights: Floats) -> str:
+    """Such as 'seat 1, "at dusk", played left (70%) or right (30%)'."""
+    game, chances = side.game, weights / weights.sum()
+    likely = [place for place in by_weight(chances)[:MAX_MOVES] if chances[place] >= min(RARE, chances.max())]
+    by_infoset: dict[int, list[str]] = defaultdict(list)
+    for place in likely:
+        odds = f" ({percent(chances[place])})" if len(likely) > 1 else ""
+        if (sequence := sequences[place]) < 0:
+            by_infoset[-1].append(f"no teammate has moved{odds}")
+            continue
+        infoset = int(game.sequence_infoset[sequence])
+        by_infoset[infoset].append(
+            short(game.infoset_actions(infoset)[sequence - game.tree.first_sequence[infoset]]) + odds
+        )
+    return "; ".join(
+        f"seat {game.infoset_seat[infoset] + 1}, {quoted(game.infoset_label(infoset))}, played {' or '.join(moves)}"
+        if infoset >= 0
+        else moves[0]
+        for infoset, moves in by_infoset.items()
+    )
 
 
 def _distance(weights: Floats, others: Floats) -> float:

@@ -9,11 +9,11 @@ from rich.table import Table
 from rich.text import Text
 
 from distteam.explain.report import Play, Report
-from distteam.explain.words import counted, describe_spot, percent
+from distteam.explain.words import busiest_rules, counted, percent
 from distteam.runs.text import printable
 
 BAR_WIDTH = 30
-MAX_SPOTS, MAX_TELLS = 8, 4
+MAX_RULES, MAX_TELLS = 10, 6
 
 
 def print_report(report: Report, out: TextIO, plans: int) -> None:
@@ -49,12 +49,10 @@ def _print_play(console: Console, report: Report, play: Play) -> None:
     if not play.spots:
         console.print(_text("There is nothing to decide."))
         return
-    rows = [
-        (spot.title, describe_spot(spot), percent(spot.visits.sum()) if report.is_measured else "")
-        for spot in play.spots[:MAX_SPOTS]
-    ]
+    rules = busiest_rules(play.spots, MAX_RULES)
+    rows = [(rule.who, rule.what, percent(rule.visits) if report.is_measured else "") for rule in rules]
     console.print(_table(["who", "does what", "games" if report.is_measured else ""], rows))
-    if rest := play.left_out(MAX_SPOTS):
+    if rest := play.infosets - sum(rule.infosets for rule in rules):
         console.print(_text(f"And {counted(rest, 'rarer infoset')}.", "dim"))
 
 

@@ -1,6 +1,7 @@
 """Plans as sentences. All of it is plain text: whoever shows it escapes it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,38 +19,54 @@ MAX_NAMED = 4
 MAX_CLAUSES = 8
 
 
+class Rule(NamedTuple):
+    who: str
+    what: str
+    visits: float
+    infosets: int
+
+
 def describe_plan(side: Side, strategy: Strategy, plan: int, limit: int = 12) -> list[str]:
-    """One line for each of the `limit` spots that a plan, counted from 0, reaches most against uniform play."""
+    """One line for each of the `limit` decisions that a plan, counted from 0, meets most against uniform play."""
     behaviour = Traffic(side).of_plan(strategy, plan)
-    spots = busiest_spots(side.game, behaviour, limit)
-    lines = [f"{spot.title}: {describe_spot(spot)}." for spot in spots]
-    if rest := count_choices(side.game, behaviour) - sum(np.count_nonzero(spot.visits) for spot in spots):
+    rules = busiest_rules(busiest_spots(side.game, behaviour, limit), limit)
+    lines = [f"{rule.who}: {rule.what}." for rule in rules]
+    if rest := count_choices(side.game, behaviour) - sum(rule.infosets for rule in rules):
         lines.append(f"And {counted(rest, 'rarer infoset')}.")
     return [printable(line) for line in lines] or ["There is nothing to decide."]
 
 
-def describe_spot(spot: Spot) -> str:
-    """Such as "check with cards 1 to 3; bet with card 4"."""
-    rows_by_advice: dict[str, list[int]] = {}
+def busiest_rules(spots: Sequence[Spot], limit: int) -> list[Rule]:
+    """One rule covers all the hands of a spot. Any other infoset has its own."""
+    rules = []
+    for spot in spots:
+        if spot.noun:
+            rules.append(Rule(spot.title, describe_hands(spot), spot.visits.sum(), int(np.count_nonzero(spot.visits))))
+            continue
+        for label, policy, visits in zip(spot.rows, spot.policy, spot.visits, strict=True):
+            rules.append(Rule(f"{spot.title}, {quoted(label)}", shares(spot.actions, policy), visits, 1))
+    return sorted(rules, key=lambda rule: -np.float32(rule.visits))[:limit]
+
+
+def describe_hands(spot: Spot) -> str:
+    """Such as "check with card 1 to 3; bet with card 4"."""
+    hands: dict[str, list[int]] = {}
     for row in np.flatnonzero(spot.visits).tolist():
-        rows_by_advice.setdefault(shares(spot.actions, spot.policy[row], step=0.05), []).append(row)
-    clauses = [
-        f"{advice} {'with' if spot.noun else 'at'} {name_rows(spot, rows)}" for advice, rows in rows_by_advice.items()
-    ]
-    if spot.noun and len(clauses) == 1 and np.count_nonzero(spot.visits) > 1:
-        return f"always {next(iter(rows_by_advice))}"
-    return listing(clauses, MAX_CLAUSES, "; ")
+        hands.setdefault(shares(spot.actions, spot.policy[row], step=0.05), []).append(row)
+    if len(hands) == 1 and np.count_nonzero(spot.visits) > 1:
+        return f"{next(iter(hands))} with any {spot.noun}"
+    return listing([f"{advice} with {name_hands(spot, rows)}" for advice, rows in hands.items()], MAX_CLAUSES, "; ")
 
 
-def name_rows(spot: Spot, rows: Sequence[int]) -> str:
-    if not spot.noun:
-        return listing([quoted(spot.rows[row]) for row in rows])
-    runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
-    names = [
-        f"{spot.rows[run[0]]} to {spot.rows[run[-1]]}" if len(run) > 2 else ", ".join(spot.rows[row] for row in run)
-        for run in runs
-    ]
-    return f"{spot.noun} {', '.join(names)}"
+def name_hands(spot: Spot, rows: Sequence[int]) -> str:
+    names: list[str] = []
+    for run in np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1):
+        names += [f"{spot.rows[run[0]]} to {spot.rows[run[-1]]}"] if len(run) > 2 else [spot.rows[row] for row in run]
+    return f"{spot.noun} {series(names, 'or')}"
+
+
+def series(names: Sequence[str], last: str) -> str:
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else names[0]
 
 
 def shares(names: Sequence[str], weights: Floats, step: float = 0.01) -> str:

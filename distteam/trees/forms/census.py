@@ -1,21 +1,21 @@
 """Counts a coordinator's infosets and actions by visiting each belief once, however many paths lead to it."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from distteam.kernels import Floats
 from distteam.settings import Form
-from distteam.trees.forms.coordinator import FORGETFUL_FORMS, Coordinator, Point
+from distteam.trees.forms.coordinator import FORGETFUL_FORMS, Coordinator, Fork, Point
 from distteam.trees.sides import Side
 
 # Counts stay exact in floating point up to here, and no larger tree will ever be walked.
 MAX_COUNT = 10**15
 # Work is counted in steps of about a microsecond, so that a count never depends on the machine's speed.
-DEFAULT_WORK = 5_000_000
-POINT_WORK = 10
+DEFAULT_WORK = 25_000_000
+POINT_WORK, BELIEF_WORK = 30, 10
 
 
 class Count(NamedTuple):
@@ -45,7 +45,7 @@ class Census:
         self.paths: dict[Point, int] = {}  # a point comes after all that lead to it
         self.complete = True
         # A lone seat has no more points than the game has infosets.
-        self._work = work if len(side.seats) > 1 else math.inf
+        self._work, self._is_limited = work, len(side.seats) > 1
         waiting = [{Point(*opening): 1} for opening in coordinator.opening.items()]
         while waiting:
             waiting += self._pass_through(waiting.pop())
@@ -59,22 +59,36 @@ class Census:
 
     def _pass_through(self, points: dict[Point, int]) -> list[dict[Point, int]]:
         """Record the points of one public state, and return those of each state that follows."""
-        later: dict[int, dict[Point, int]] = defaultdict(dict)
-        for point, paths in points.items():
-            self.paths[point] = paths = min(paths, MAX_COUNT + 1)
-            if self.coordinator.is_last(point):
-                continue
-            prescriptions = self.coordinator.prescription_count(point) if self._work > 0 else 1
-            # At worst, each prescription leads to new points.
-            if prescriptions * POINT_WORK > self._work:
-                self.complete = False
-                continue
-            self._work -= point.belief.bit_count()
-            for following, ways in self.coordinator.successors(point).items():
-                known = later[following.state]
-                self._work -= 1 if following in known else POINT_WORK
-                known[following] = known.get(following, 0) + paths * ways
-        return list(later.values())
+        coordinator = self.coordinator
+        self.paths.update((point, min(paths, MAX_COUNT + 1)) for point, paths in points.items())
+        if not points or coordinator.is_last(next(iter(points))) or not self._afford(POINT_WORK * len(points)):
+            return []
+        # Many points differ only in what a later state does not depend on, so equal forks are followed once.
+        forks: Counter[Fork] = Counter()
+        later: dict[int, Counter[int]] = defaultdict(Counter)
+        for point in points:
+            paths, prescriptions = self.paths[point], math.prod(coordinator.action_counts(point))
+            for fork in coordinator.forks(point).values():
+                ways = math.prod(map(len, fork.options))
+                if not self._afford(len(fork.options) + (0 if fork in forks else BELIEF_WORK * ways)):
+                    return []
+                forks[fork] += paths * prescriptions // ways
+            for _, beliefs in coordinator.list_prescriptions(point, only_dropped=True):
+                for state, belief in beliefs.items():
+                    later[state][belief] -= paths
+        for fork, paths in forks.items():
+            for belief, ways in _beliefs_of(fork).items():
+                later[fork.state][belief] += paths * ways
+        return [
+            {Point(state, belief): paths for belief, paths in beliefs.items() if belief and paths}
+            for state, beliefs in later.items()
+        ]
+
+    def _afford(self, work: int) -> bool:
+        if self._is_limited:
+            self._work -= work
+        self.complete = self._work >= 0
+        return self.complete
 
     def copies(self) -> tuple[Floats, Floats]:
         """[joint] in how many ways it can be prescribed, and how many decisions the coordinator makes to get there."""
@@ -90,3 +104,14 @@ class Census:
                 prescribed[situations[situation_state[situations] == point.state]] += float(ways)
         actions = np.diff(decisions.first_joint)
         return np.r_[1, (prescribed / actions).repeat(actions)], np.r_[0, asked.repeat(actions)]
+
+
+def _beliefs_of(fork: Fork) -> dict[int, int]:
+    """How many picks from the options lead to each belief."""
+    ways = {fork.waiting: 1}
+    for option in fork.options:
+        before, ways = ways, defaultdict(int)
+        for added in option:
+            for belief, count in before.items():
+                ways[belief | added] += count
+    return ways

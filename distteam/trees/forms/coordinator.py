@@ -2,13 +2,14 @@
 
 A *point* is a public state with the belief that earlier prescriptions leave open there. Points are the infosets of
 the imperfect-recall form; the forms with perfect recall have one infoset for each path of prescriptions to a point.
-Nothing here is worked out before it is asked for. A side of one seat is its own coordinator.
+Public states come from the infosets alone, which reproduces the paper's counts: a team's last decision is a public
+state of its own for each hand. Nothing here is worked out before it is asked for. A lone seat is its own coordinator.
 """
 
 import itertools
 import math
-from collections import Counter, defaultdict
-from functools import cache
+from collections import defaultdict
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,21 @@ FORGETFUL_FORMS = ("imperfect-recall", "lossy")
 
 # The belief in each of the next public states, as a bit for each situation that the state has met.
 Beliefs = dict[int, int]
+# What each action of one infoset adds to the belief in each of the next public states.
+Option = dict[int, tuple[int, ...]]
 
 
 class Point(NamedTuple):
     state: int
     belief: int
+
+
+class Fork(NamedTuple):
+    """The belief in a state is `waiting` and one entry from each of `options`, all joined."""
+
+    state: int
+    waiting: int
+    options: tuple[tuple[int, ...], ...]
 
 
 class Prescription(NamedTuple):
@@ -43,9 +54,9 @@ class Coordinator:
         self.side, self.game = side, side.game
         self._prunes = form != "basic" or len(side.seats) == 1
         self._is_lossy = form == "lossy"
-        self.sees_public_node = self.game.deals > 1 and len(side.seats) > 1
-        self.state_parent, self.state_of = _public_nodes(side) if self.sees_public_node else _public_states(side)
+        self.state_parent, self.state_of = side.public_states.parent, side.public_states.of_infoset
         self._has_children = np.isin(np.arange(len(self.state_parent)), self.state_parent)
+        self._action_count: list[int] = self.game.action_count.tolist()
         self._bits: dict[int, dict[int, int]] = defaultdict(dict)  # state -> situation -> bit
         self._situations: dict[int, list[int]] = defaultdict(list)  # state -> bit -> situation
         self._resolved: dict[int, dict[int, int]] = defaultdict(dict)  # state -> infoset -> its situations' bits
@@ -53,8 +64,8 @@ class Coordinator:
         self.infosets = cache(self._infosets)
         self.prescriptions = cache(self._prescriptions)
         self._labels = cache(self.game.infoset_actions)
+        self._option = cache(self._option_of_infoset)
         self._after_joint = cache(self._beliefs_after_joint)
-        self._state_infosets = cache(self._infosets_of_state)
         self.opening = self._after_joint(0, -1)
 
     def situations(self, point: Point) -> list[int]:
@@ -65,7 +76,7 @@ class Coordinator:
         return math.prod(self.action_counts(point)) - len(self.dropped(point))
 
     def action_counts(self, point: Point) -> list[int]:
-        return self.game.action_count[self.infosets(point)].tolist()
+        return [self._action_count[infoset] for infoset in self.infosets(point)]
 
     def dropped(self, point: Point) -> list[tuple[int, ...]]:
         """What the lossy form discards: the prescriptions that give every private state the same action.
@@ -84,24 +95,14 @@ class Coordinator:
     def is_last(self, point: Point) -> bool:
         return not self._has_children[point.state]
 
-    def successors(self, point: Point) -> Counter[Point]:
-        """How many prescriptions lead to each next point, found without listing the prescriptions."""
-        successors: Counter[Point] = Counter()
-        if self.is_last(point):
-            return successors
+    def forks(self, point: Point) -> dict[int, Fork]:
+        """For each next public state, the part of a prescription that matters there."""
         waiting, options = self._options(point)
-        dropped = [_combine(waiting, options, actions) for actions in self.dropped(point)]
-        for state in dict.fromkeys(itertools.chain(waiting, *itertools.chain(*options))):
-            ways = {waiting.get(state, 0): 1}
-            for option in options:
-                before, ways = ways, defaultdict(int)
-                for added, actions in Counter(beliefs.get(state, 0) for beliefs in option).items():
-                    for belief, count in before.items():
-                        ways[belief | added] += count * actions
-            for beliefs in dropped:
-                ways[beliefs.get(state, 0)] -= 1
-            successors.update({Point(state, belief): count for belief, count in ways.items() if belief and count})
-        return successors
+        parts: dict[int, list[tuple[int, ...]]] = {state: [] for state in waiting}
+        for option in options:
+            for state, added in option.items():
+                parts.setdefault(state, []).append(added)
+        return {state: Fork(state, waiting.get(state, 0), tuple(added)) for state, added in parts.items()}
 
     def next_point(self, beliefs: Beliefs, infoset: int) -> Point:
         """Where the coordinator next prescribes on its way to an infoset.
@@ -116,12 +117,14 @@ class Coordinator:
                 return point
             beliefs = self.prescriptions(point)[0].beliefs
 
-    def list_prescriptions(self, point: Point) -> list[tuple[tuple[int, ...], Beliefs]]:
+    def list_prescriptions(self, point: Point, only_dropped: bool = False) -> list[tuple[tuple[int, ...], Beliefs]]:
         """An action for each of the point's infosets, with the beliefs that follow."""
-        dropped = self.dropped(point)
-        waiting, options = ({}, []) if self.is_last(point) else self._options(point)
-        every = itertools.product(*map(range, self.action_counts(point)))
-        return [(actions, _combine(waiting, options, actions)) for actions in every if actions not in dropped]
+        listed = dropped = self.dropped(point)
+        if not only_dropped:
+            every = itertools.product(*map(range, self.action_counts(point)))
+            listed = [actions for actions in every if actions not in dropped]
+        waiting, options = self._options(point) if listed and not self.is_last(point) else ({}, [])
+        return [(actions, _combine(waiting, options, actions)) for actions in listed]
 
     def _prescriptions(self, point: Point) -> list[Prescription]:
         infosets = self.infosets(point)
@@ -131,25 +134,35 @@ class Coordinator:
     def _infosets(self, point: Point) -> list[int]:
         """The private states that a prescription covers: the basic form also covers those that are ruled out."""
         if not self._prunes:
-            return self._state_infosets(point.state)
+            return self._state_infosets[point.state]
         return sorted(infoset for infoset, bits in self._resolved[point.state].items() if bits & point.belief)
 
-    def _infosets_of_state(self, state: int) -> list[int]:
-        return np.flatnonzero(self.state_of == state).tolist()
+    @cached_property
+    def _state_infosets(self) -> dict[int, list[int]]:
+        infosets = defaultdict(list)
+        for infoset, state in enumerate(self.state_of.tolist()):
+            infosets[state].append(infoset)
+        return infosets
 
-    def _options(self, point: Point) -> tuple[Beliefs, list[list[Beliefs]]]:
-        """What the later beliefs hold in any case, and what each action of each infoset adds to them."""
-        decisions = self.side.decisions
-        sizes = zip(self.infosets(point), self.action_counts(point), strict=True)
-        options: dict[int, list[Beliefs]] = {infoset: [{} for _ in range(size)] for infoset, size in sizes}
-        waiting = []
-        for situation in self.situations(point):
-            if (option := options.get(int(decisions.infoset[situation]))) is None:
-                waiting.append(situation)
-                continue
-            for joint, beliefs in enumerate(option, int(decisions.first_joint[situation])):
-                _add(beliefs, self._after_joint(joint, point.state))
-        return self._hand_down(waiting, point.state), list(options.values())
+    def _options(self, point: Point) -> tuple[Beliefs, list[Option]]:
+        """What the later beliefs hold in any case, and what each infoset's actions add to them."""
+        state, waiting = point
+        options = []
+        for infoset in self.infosets(point):
+            held = waiting & self._resolved[state].get(infoset, 0)
+            options.append(self._option(Point(state, held)))
+            waiting ^= held
+        return self._hand_down(self.situations(Point(state, waiting)), state) if waiting else {}, options
+
+    def _option_of_infoset(self, part: Point) -> Option:
+        """`part` holds those situations of a belief that share one infoset."""
+        first_joint, option = self.side.decisions.first_joint, dict[int, list[int]]()
+        for situation in self.situations(part):
+            joints = range(first_joint[situation], first_joint[situation + 1])
+            for action, joint in enumerate(joints):
+                for state, belief in self._after_joint(joint, part.state).items():
+                    option.setdefault(state, [0] * len(joints))[action] |= belief
+        return {state: tuple(added) for state, added in option.items()}
 
     def _beliefs_after_joint(self, joint: int, state: int) -> Beliefs:
         first, situations = self.side.followers
@@ -174,32 +187,13 @@ class Coordinator:
         return beliefs
 
 
-def _add(beliefs: Beliefs, more: Beliefs) -> None:
-    for state, belief in more.items():
-        beliefs[state] = beliefs.get(state, 0) | belief
-
-
-def _combine(waiting: Beliefs, options: list[list[Beliefs]], actions: tuple[int, ...]) -> Beliefs:
+def _combine(waiting: Beliefs, options: list[Option], actions: tuple[int, ...]) -> Beliefs:
     beliefs = dict(waiting)
     for option, action in zip(options, actions, strict=False):
-        _add(beliefs, option[action])
+        for state, added in option.items():
+            if added[action]:
+                beliefs[state] = beliefs.get(state, 0) | added[action]
     return beliefs
-
-
-def _public_states(side: Side) -> tuple[Ints, Ints]:
-    return side.public_states.parent, side.public_states.of_infoset
-
-
-def _public_nodes(side: Side) -> tuple[Ints, Ints]:
-    """In a dealt game the paper's public state is the public node, even where no later infoset ties its hands."""
-    game, tree = side.game, side.game.tree
-    is_own = np.isin(tree.actor, side.seats)
-    above = np.full(len(is_own), -1, np.int32)
-    for level in levels(tree.first_child):
-        parents = tree.parent[level]
-        above[level] = np.where(is_own[parents], parents, above[parents])
-    held = side.has_seat[game.infoset_seat] & game.infoset_possible
-    return np.where(is_own, above, -1), np.where(held, game.infoset_node, -1)
 
 
 def levels(first_child: Ints) -> list[slice]:

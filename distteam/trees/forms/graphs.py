@@ -25,12 +25,12 @@ NOTHING = -1
 
 def form_dag(side: Side, form: Form, stopped: Interrupt | None = None) -> BeliefDag:
     """One node for each of the coordinator's infosets in this form, and one choice for each prescription."""
-    census = Census(side, form, work=MAX_ACTIONS)
+    census = Census(side, form, work=2 * MAX_ACTIONS)
     _require_room(census, form)
     splits = split_decisions(side.decisions, side.game.tree.first_sequence)
     graph = _merged_graph(census, splits, stopped)
     # A lone seat's points already form a tree.
-    return BeliefDag(graph if form in FORGETFUL_FORMS or len(side.seats) == 1 else _unrolled(graph), splits, None)
+    return BeliefDag(graph if form in FORGETFUL_FORMS or len(side.seats) == 1 else _unrolled(graph), splits)
 
 
 def _require_room(census: Census, form: Form) -> None:

@@ -1,21 +1,18 @@
 """How large a form is, counted without building its tree."""
 
 import math
-from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from distteam.kernels import Ints
 from distteam.settings import Form
 from distteam.trees.forms.census import DEFAULT_WORK, MAX_COUNT, Census, Count, PlayerSize
 from distteam.trees.forms.coordinator import levels
+from distteam.trees.forms.folded_size import folded_nodes, joints_at
 from distteam.trees.forms.mpta import MPTA_FORMS, BranchedGame
-from distteam.trees.forms.tpi import FOLDED_FORMS, Fold, FoldedGame
+from distteam.trees.forms.tpi import FOLDED_FORMS
 from distteam.trees.sides import Contest, Side
-
-FOLD_WORK = 10
 
 
 @dataclass(frozen=True)
@@ -58,7 +55,7 @@ def form_size(
     if form not in FOLDED_FORMS:
         nodes = Count.of(_unfolded_nodes(contest, censuses) if complete else fewest, complete)
     elif complete and fewest <= max_nodes:
-        nodes = _folded_nodes(FoldedGame(contest, form), work, max_nodes)
+        nodes = folded_nodes(contest, form, censuses, work, max_nodes)
     else:
         nodes = Count.of(fewest, False)
     if not nodes.exact:
@@ -75,48 +72,10 @@ def _unfolded_nodes(contest: Contest, censuses: list[Census]) -> float:
         count = (tree.deal_weights[tree.deal_row[nodes]] > 0).astype(np.float64)
         for side, (prescribed, asked) in zip(contest.sides, copies, strict=True):
             acts = np.isin(tree.actor[nodes], side.seats)
-            joints = _joints(side, np.where(acts, tree.first_child[nodes], nodes))
+            joints = joints_at(side, np.where(acts, tree.first_child[nodes], nodes)[:, None], np.arange(game.deals))
             count *= np.where(acts[:, None], asked[joints], prescribed[joints])
         total += count.sum()
     return total
-
-
-def _joints(side: Side, nodes: Ints) -> Ints:
-    """[node, deal]"""
-    index = side.joint_index
-    return index.base[nodes, None] + index.stride[nodes, None] * index.group[index.row[nodes]]
-
-
-def _folded_nodes(converted: FoldedGame, work: int, max_nodes: int) -> Count:
-    """Walk the tree, but enter equal subtrees only once."""
-
-    def below(positions: Iterator[list[Fold]]) -> Iterator[Fold]:
-        nonlocal total
-        for folds in positions:
-            total += len(folds) > 1
-            yield from folds
-
-    total = 0
-    known: dict[Hashable, int] = {}
-    path: list[tuple[Hashable, int, Iterator[Fold]]] = [(None, 0, below(iter([converted.opening()])))]
-    while path and work > 0 and total <= max_nodes:
-        key, before, folds = path[-1]
-        if (fold := next(folds, None)) is None:
-            known[key] = total - before
-            path.pop()
-            continue
-        work -= FOLD_WORK + len(fold.bundle)
-        if fold.point is None:
-            total += 1
-        elif (key := (fold.bundle, fold.player, fold.point, fold.turns[1 - fold.player])) in known:
-            total += known[key]
-        elif converted.is_final(fold):
-            known[key] = 1 + converted.coordinators.of[fold.player].prescription_count(fold.point)
-            total += known[key]
-        else:
-            path.append((key, total, below(converted.outcomes(fold))))
-            total += 1
-    return Count.of(total, not path)
 
 
 def _mpta_size(converted: BranchedGame) -> FormSize:

@@ -113,9 +113,6 @@ class FoldedGame(TwoPlayerGame):
         self._reach = tree.move_probability.astype(np.float64)
         for level in levels(tree.first_child):
             self._reach[level] *= self._reach[tree.parent[level]]
-        self._decides_again = np.zeros(len(tree.actor), bool)
-        for level in reversed(levels(tree.first_child)):
-            self._decides_again[tree.parent[level][(tree.actor[level] >= 0) | self._decides_again[level]]] = True
 
     def opening(self) -> list[Fold]:
         return self._sort_out({0: self._possible(self.tree.deal_row[0])}, (Turn(), Turn()))
@@ -136,15 +133,6 @@ class FoldedGame(TwoPlayerGame):
             return leaf(payoff / weight if weight else 0.0), ()
         decision = self.coordinators.decision(fold.player, fold.turns[fold.player], fold.point)
         return decision, self.outcomes(fold, decision.infoset)
-
-    def is_final(self, fold: Fold) -> bool:
-        """Whether every prescription ends the game."""
-        assert fold.point is not None
-        state_of = self.coordinators.of[fold.player].state_of
-        return all(
-            not self._decides_again[node] and state_of[next(self._by_infoset(node, deals))[0]] == fold.point.state
-            for node, deals in fold.bundle
-        )
 
     def outcomes(self, fold: Fold, converted_infoset: int = -1) -> Iterator[list[Fold]]:
         """The position after each prescription."""
@@ -176,12 +164,9 @@ class FoldedGame(TwoPlayerGame):
                 ]
             else:
                 player = self.player_of[actor]
-                together = self.coordinators.of[player].sees_public_node
                 for infoset, holding in self._by_infoset(node, deals):
                     point = self.coordinators.next_point(player, turns[player], infoset)
-                    groups[player, point][node] |= deals if together else holding
-                    if together:
-                        break
+                    groups[player, point][node] |= holding
         return [Fold(tuple(bundle.items()), turns, *need) for need, bundle in groups.items()]
 
     def _by_infoset(self, node: int, deals: int) -> Iterator[tuple[int, int]]:
