@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 
 from distteam.control import Control
 from distteam.evaluation.responses import EXACT_WITNESS, certify
@@ -12,10 +11,15 @@ from distteam.exact.self_play import SelfPlay
 from distteam.trees.belief_dag import BuildStoppedError
 from distteam.trees.belief_dag_flows import Flow
 
-# Regrets have 32 bits. They take the gap no lower than about this share of the payoff range.
-PRECISION = 1e-8
+# Below this share of the payoff range, CFR gives up if nothing else would ever stop it, or once the gap has not halved
+# while the iterations grew by this factor.
+FINE_GAP, STALL_FACTOR = 1e-6, 16
+FIRST_CHECK = 16
+# Flows are turned into plans at this share of the target gap; the rest is for what that loses.
+TRIGGER = 0.9
 # The part of the gap that turning a flow into plans may add, when no target sets it.
 PLAN_LOSS = 0.05
+ROUNDING = 1e-13
 EDGES_PER_BATCH = 30_000_000
 # Between two certificates on the way lie at least these seconds, and this many times what the last one took.
 PROOF_INTERVAL, WORK_PER_PROOF = 3.0, 10
@@ -30,6 +34,8 @@ def solve_dag(control: Control) -> None:
 
 def build_game(control: Control) -> DagGame | None:
     """None if the run is stopped first."""
+    with control.starting_up():
+        import highspy  # noqa: F401
     try:
         game = DagGame.of(control.contest, lambda: control.stopped)
     except BuildStoppedError:
@@ -47,10 +53,10 @@ def solve_game(control: Control, game: DagGame, prefix: str = "dag") -> None:
     _Solver(control, self_play, prefix).run()
 
 
-def offer_flow(control: Control, game: DagGame, number: int, flow: Flow, wanted: float, deadline: float) -> None:
+def offer_flow(control: Control, game: DagGame, number: int, flow: Flow, wanted: float) -> None:
     """Turn a side's flow into plans, and prove in the original game what they hold."""
-    side = control.contest.sides[number]
-    strategy = strategy_of(side, game, flow, wanted, deadline)
+    side, spare = control.contest.sides[number], control.seconds_left * 2 / 3
+    strategy = strategy_of(side, game, flow, wanted, lambda: control.stopped or control.seconds_left < spare)
     control.offer(side, certify(side, strategy, control.settings, EXACT_WITNESS))
 
 
@@ -59,8 +65,9 @@ class _Solver:
 
     def __init__(self, control: Control, self_play: SelfPlay, prefix: str) -> None:
         self.control, self.self_play, self.prefix = control, self_play, prefix
-        self.floor = PRECISION * control.contest.payoff_span
-        self.target = max(control.settings.gap or 0.0, self.floor)
+        self.target = control.settings.gap or 0.0
+        self.trigger = TRIGGER * self.target
+        self.least_gap, self.halved_at, self.exhausted = math.inf, 0, False
         self.limit = self_play.iterations + (control.settings.dag.iterations or math.inf)
         self.batch = 1 + EDGES_PER_BATCH // sum(10_000 + dag.edges for dag in self_play.game.dags)
         self.iteration_seconds = self.proof_seconds = 0.0
@@ -68,22 +75,30 @@ class _Solver:
 
     def run(self) -> None:
         control, self_play = self.control, self.self_play
-        trigger, next_check = self.target, self_play.iterations + 16
-        while not control.stopped and self_play.iterations < self.limit and not self._is_late():
+        next_check = self_play.iterations + FIRST_CHECK
+        while not (control.stopped or self.exhausted or self_play.iterations >= self.limit or self._is_late()):
             self._iterate(int(min(next_check, self.limit)) - self_play.iterations)
             if self_play.iterations >= next_check:
-                held = self_play.held(0), self_play.held(1)
-                gap = max(0.0, -sum(held))
-                if gap <= trigger or self._is_proof_due():
-                    self._prove(held)
-                if gap <= self.floor:
-                    break
-                trigger = trigger if gap > trigger else 0.8 * gap
-                next_check = math.ceil(self_play.iterations * _growth(gap / trigger if trigger else math.inf))
-                control.report({"dag/flow_gap": gap})
+                next_check = math.ceil(self_play.iterations * _growth(self._check(), self.trigger))
             if control.checkpoint_due:
                 control.checkpoint(self_play.state(self.prefix))
         self._finish()
+
+    def _check(self) -> float:
+        """Measure the gap between the average flows, and act on it."""
+        held, iterations = (self.self_play.held(0), self.self_play.held(1)), self.self_play.iterations
+        gap, span = max(0.0, -sum(held)), self.control.contest.payoff_span
+        self.control.report({"dag/flow_gap": gap})
+        if gap < self.least_gap / 2:
+            self.least_gap, self.halved_at = gap, iterations
+        is_endless = not self.target and min(self.limit, self.control.seconds_left) == math.inf
+        has_stalled = iterations >= STALL_FACTOR * self.halved_at
+        self.exhausted = gap <= ROUNDING * abs(held[0]) or (gap <= FINE_GAP * span and (is_endless or has_stalled))
+        if gap <= self.trigger or self._is_proof_due():
+            self._prove(held)
+        if gap <= self.trigger:
+            self.trigger = TRIGGER * gap
+        return gap
 
     def _iterate(self, most: int) -> None:
         # The first iteration shows how many fit in the time that is left.
@@ -95,6 +110,8 @@ class _Solver:
 
     def _finish(self) -> None:
         control, self_play = self.control, self.self_play
+        if not self_play.iterations and control.stopped in (None, "time"):
+            self._iterate(1)
         is_late, is_quick = self._is_late(), self._proof_cost() < 1.0
         if self_play.iterations > self.proved_iterations and (is_quick or control.stopped in (None, "time")):
             self._prove((self_play.held(0), self_play.held(1)))
@@ -104,11 +121,9 @@ class _Solver:
 
     def _prove(self, held: tuple[float, float]) -> None:
         control, started, gap = self.control, self.control.seconds, -sum(held)
-        loss = 0.49 * (self.target - gap) if gap <= self.target else PLAN_LOSS * gap
+        loss = max(0.49 * (self.target - gap), PLAN_LOSS * gap, ROUNDING * abs(held[0]))
         for number in range(2):
-            deadline = time.perf_counter() + (0.0 if control.stopped else control.seconds_left / 3)
-            flow = self.self_play.flow(number)
-            offer_flow(control, self.self_play.game, number, flow, held[number] - loss, deadline)
+            offer_flow(control, self.self_play.game, number, self.self_play.flow(number), held[number] - loss)
         self.proved_iterations, self.proved_at = self.self_play.iterations, control.seconds
         self.proof_seconds = control.seconds - started
         control.report({"solver/iterations": self.self_play.iterations})
@@ -124,9 +139,9 @@ class _Solver:
         return self.control.seconds_left <= min(2 * self._proof_cost(), 0.4 * (self.control.settings.time or 0.0))
 
 
-def _growth(excess: float) -> float:
-    """By what factor the iterations may grow before a gap `excess` times too large is worth measuring again."""
-    return min(max(excess**0.5, 1.06), 2.0)
+def _growth(gap: float, trigger: float) -> float:
+    """By what factor the iterations may grow before the gap is worth measuring again. It seldom beats 1/t^2."""
+    return 2.0 if gap >= 4 * trigger else max(math.sqrt(gap / trigger), 1.06)
 
 
 def _cores() -> int:

@@ -1,7 +1,5 @@
 """`--method lp`: the linear program of both sides' belief DAGs, solved to optimality."""
 
-import time
-
 from distteam.control import Control
 from distteam.exact.cfr import build_game, offer_flow, solve_game
 from distteam.exact.flow_lp import solve_flows
@@ -30,8 +28,8 @@ def solve_lp(control: Control) -> None:
 
     for number, flow in enumerate(solve_flows(game, (1 - SPARE_TIME) * control.seconds_left, stopped) or ()):
         wanted = game.held(number, flow.branches) - PLAN_LOSS * contest.payoff_span
-        offer_flow(control, game, number, flow, wanted, time.perf_counter() + control.seconds_left / 3)
+        offer_flow(control, game, number, flow, wanted)
     gap = control.certificate.gap
-    if control.stopped in (None, "time") and (gap is None or gap > ROUNDING * contest.payoff_span):
+    if not control.stopped and (gap is None or gap > ROUNDING * contest.payoff_span):
         control.note("The linear program did not finish. CFR on the same DAG takes the time that is left.")
         solve_game(control, game)

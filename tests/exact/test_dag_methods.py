@@ -89,9 +89,16 @@ def test_a_game_that_is_too_large_is_refused_with_its_size_and_advice(cli, metho
 
 
 def test_the_end_of_time_leaves_a_certificate():
-    result = distteam.solve("3L143", method="dag", gap=0, time=1.5)
-    assert result.stopped == "time"
-    assert result.lower - ROUNDING <= 0.107 <= result.upper + ROUNDING
+    class Ticking(Control):
+        seconds = 0.0
+
+        def report(self, figures):
+            self.seconds += 1.0
+
+    control = Ticking(Contest(load_game("3L133")), Settings(game="3L133", method="dag", time=20))
+    solve_dag(control)
+    assert control.stopped == "time"
+    assert 0.0 <= control.certificate.lower <= 0.215 <= control.certificate.upper <= 0.4
 
 
 def test_a_run_that_is_stopped_while_building_has_no_bounds():
@@ -136,3 +143,25 @@ def test_payoffs_of_any_scale(method, stake, offset):
     result = distteam.solve(Pennies(stake, offset), method=method, gap=1e-5 * stake, time=20)
     assert result.stopped != "time"
     assert np.allclose([result.lower, result.upper], offset + stake, rtol=0, atol=1e-5 * stake + 1e-14 * offset)
+
+
+class Penalised(Pennies):
+    """Seat 1 may also forfeit a fortune."""
+
+    def turn(self, state):
+        if len(state) == 1:
+            return Choice(1, "coin", ["heads", "tails", "forfeit"])
+        return End([-1e7, 0, 1e7]) if "forfeit" in state else super().turn(state)
+
+
+@pytest.mark.parametrize("method", ["dag", "lp"])
+def test_one_huge_payoff_does_not_hide_the_rest(method):
+    result = distteam.solve(Penalised(1), method=method, gap=1e-4)
+    assert (result.lower, result.upper) == pytest.approx((1, 1), abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["2K3", "3K3"])
+def test_a_gap_of_zero_ends(name):
+    result = distteam.solve(name, method="dag", gap=0)
+    assert result.stopped in ("gap", "precision")
+    assert result.gap < 1e-5
