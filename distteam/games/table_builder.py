@@ -150,6 +150,8 @@ def checked_payoffs(payoffs: Sequence[Number], seats: int) -> list[float]:
 
 
 def _as_float(number: Number, what: str) -> float:
+    if type(number) is float and -MAX_PAYOFF <= number <= MAX_PAYOFF:
+        return number
     if not hasattr(number, "__float__"):
         raise NodeFault(f"{what} must be a number, not {number!r}.")
     try:
@@ -162,7 +164,7 @@ def _as_float(number: Number, what: str) -> float:
 
 
 def _remainder(exact: Number, rounded: float) -> float:
-    if not isinstance(exact, int | Decimal | Fraction):
+    if type(exact) not in (int, Decimal, Fraction):
         return 0.0
     (top, bottom), (rounded_top, rounded_bottom) = exact.as_integer_ratio(), rounded.as_integer_ratio()
     return (top * rounded_bottom - rounded_top * bottom) / (bottom * rounded_bottom)
