@@ -19,9 +19,11 @@ DAG, COLUMNS, SAMPLING, SAMPLING_AND_COLUMNS = "dag", "columns", "mccfr", "mccfr
 
 # Up to this many edges, the DAG is solved in about the time that column generation takes to start.
 SMALL_DAG = 500_000
-# Beyond that, CFR on the DAG is the quicker up to this many edges for each joint sequence.
-EDGES_PER_JOINT = 100
-EDGES_BUILT_PER_SECOND = 5e6
+# Beyond that, its time grows with the edges, and that of column generation about with the square of the joints.
+EDGES_PER_SQUARED_JOINT = 0.1
+# Building a DAG gives no bound until it ends, so a larger one is never chosen, nor one that needs most of --time.
+LARGE_DAG = 100_000_000
+EDGES_SOLVED_PER_SECOND = 1e6
 # With more leaves, one full pass takes longer than a whole round of samples.
 MAX_FULL_PASS_LEAVES = 1e8
 SAMPLES_BEFORE_COLUMNS = 10_000_000
@@ -44,8 +46,12 @@ def choose_method(contest: Contest, settings: Settings) -> Choice:
     needed = columns.full_pass_bytes(contest, settings.signals) + columns.BYTES_PER_JOINT * joints
     passes_fit = needed <= free_bytes() and leaves <= MAX_FULL_PASS_LEAVES
     dags_fit = all(size.fits for size in sizes) and sum(size.bytes for size in sizes) <= free_bytes()
-    built_in_time = edges <= EDGES_BUILT_PER_SECOND * (settings.time or math.inf) / 2
-    if dags_fit and passes_fit and (edges <= SMALL_DAG or (built_in_time and edges <= EDGES_PER_JOINT * joints)):
+    in_time = EDGES_SOLVED_PER_SECOND * (settings.time or math.inf)
+    if (
+        dags_fit
+        and passes_fit
+        and edges <= max(SMALL_DAG, min(EDGES_PER_SQUARED_JOINT * joints**2, LARGE_DAG, in_time))
+    ):
         return Choice(DAG, f"{dags}, few enough for full passes")
     if settings.address is not None:
         return Choice(SAMPLING_AND_COLUMNS, f"{dags}, and --address offers a cluster to sample on")

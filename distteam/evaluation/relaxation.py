@@ -8,6 +8,7 @@ Every plan has `consistency @ reach <= 0`. So for any multipliers >= 0, no plan 
 the tree does with gains of `gains - multipliers @ consistency`. One exact pass finds that.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,27 +30,17 @@ class _Closure(NamedTuple):
     last: Ints  # [situation, member] the infoset of that action
 
 
+@dataclass(frozen=True, eq=False)
 class Relaxation:
-    """Situations outside `keep` must have no gains below them."""
+    infosets: Infosets
+    decisions: Decisions
+    place: Ints  # [original joint] its number here; 0 if it was left out
+    consistency: sparse.csr_array  # [row, joint]
+    alone: Flags  # [situation] of one member alone: together these are the members' own sequence forms
 
-    def __init__(self, infosets: Infosets, decisions: Decisions, max_joints: int, keep: Flags | None = None) -> None:
-        keep = decisions.possible if keep is None else keep
-        seats = np.flatnonzero(np.bincount(infosets.seat[decisions.infoset], minlength=1))
-        member = np.searchsorted(seats, infosets.seat).astype(np.int32)
-        what, least = "The pair relaxation", int(np.diff(decisions.first_joint)[keep].sum())
-        # Try for little room first, so that the memory asked for stays near what is needed.
-        room, closure = least, None
-        while closure is None:
-            if room >= max_joints:
-                raise TooLargeError(f"{what} has over {max_joints:,} joint sequences.")
-            room = min(4 * room + 4, max_joints)
-            require_memory(room * len(seats) * BYTES_PER_JOINT_AND_MEMBER, what)
-            closure = _close(decisions, keep, member, len(seats), room)
-        self.infosets, self.decisions, self.place = infosets, closure.decisions, closure.place
-        self.joints = int(self.decisions.first_joint[-1])
-        self.consistency = _consistency(closure, len(member))
-        # The situations of one member alone: together they are the members' own sequence forms.
-        self.alone: Flags = (closure.wider < 0).all(axis=1)
+    @property
+    def joints(self) -> int:
+        return int(self.decisions.first_joint[-1])
 
     def spread(self, gains: Floats) -> Floats:
         """[joint here] from gains over the original joints."""
@@ -71,6 +62,29 @@ class Relaxation:
         sequences = runs(self.infosets.first_sequence[self.decisions.infoset[situations]], actions)
         played = np.maximum(reach[runs(first_joint[situations], actions)], 0)
         return np.bincount(sequences, played, self.infosets.first_sequence[-1])
+
+
+def relax(infosets: Infosets, decisions: Decisions, max_joints: int, keep: Flags | None = None) -> Relaxation:
+    """The pair relaxation, or TooLargeError. Situations outside `keep` must have no gains below them."""
+    keep = decisions.possible if keep is None else keep
+    seats = np.flatnonzero(np.bincount(infosets.seat[decisions.infoset], minlength=1))
+    member = np.searchsorted(seats, infosets.seat).astype(np.int32)
+    # Try for little room first, so that the memory asked for stays near what is needed.
+    room, closure = int(np.diff(decisions.first_joint)[keep].sum()), None
+    while closure is None:
+        if room >= max_joints:
+            raise TooLargeError(f"The pair relaxation has over {max_joints:,} joint sequences.")
+        room = min(4 * room + 4, max_joints)
+        require_memory(room * len(seats) * BYTES_PER_JOINT_AND_MEMBER, "The pair relaxation")
+        closure = _close(decisions, keep, member, len(seats), room)
+    alone = (closure.wider < 0).all(axis=1)
+    return Relaxation(infosets, closure.decisions, closure.place, _consistency(closure, len(member)), alone)
+
+
+def relax_fully(infosets: Infosets, decisions: Decisions) -> Relaxation:
+    """The relaxation without any inequality, in which members share all they see."""
+    joints, nowhere = int(decisions.first_joint[-1]), np.zeros(len(decisions.infoset), bool)
+    return Relaxation(infosets, decisions, np.arange(joints), sparse.csr_array((0, joints)), nowhere)
 
 
 def runs(starts: Ints, lengths: Ints) -> Ints:

@@ -15,7 +15,7 @@ from distteam.evaluation.gains import gains_against
 from distteam.evaluation.local_search import Found, Infosets, LocalSearch
 from distteam.evaluation.milp import solve_milp
 from distteam.evaluation.multipliers import RelaxedLearner
-from distteam.evaluation.relaxation import Relaxation, informed_gain, leading_to
+from distteam.evaluation.relaxation import Relaxation, informed_gain, leading_to, relax
 from distteam.evaluation.subsets import SubsetPass, subset_work
 from distteam.kernels import Floats
 from distteam.memory import require_memory
@@ -33,7 +33,7 @@ Witness = Mapping[str, NDArray[Any]]
 
 # Asks for the exact pass again, whatever the budget, provided that it fits in memory.
 EXACT_WITNESS: Witness = {"exact": np.ones(1, np.int64)}
-_INFORMED_WITNESS: Witness = {"informed": np.ones(1, np.int64)}
+INFORMED_WITNESS: Witness = {"informed": np.ones(1, np.int64)}
 
 FRESH_STARTS = 6
 MILP_TICKS = 1000
@@ -76,7 +76,7 @@ class Responder:
     @cached_property
     def relaxation(self) -> Relaxation | None:
         try:
-            return Relaxation(self.search.infosets, self.side.decisions, self.budget.relaxation_joints)
+            return relax(self.search.infosets, self.side.decisions, self.budget.relaxation_joints)
         except TooLargeError:
             return None
 
@@ -124,7 +124,7 @@ class Responder:
             found = self._respond_exactly(exact_pass, gains, starts[0] if starts else search.uniform)
             return Response(found.gain, EXACT, search.plan(found.policy), EXACT_WITNESS, found.gain)
         found = search.best(gains, [*starts, *search.fresh_starts(FRESH_STARTS, np.random.default_rng(0))])
-        proof = _Proof(informed_gain(self.side.decisions, gains), INFORMED, _INFORMED_WITNESS)
+        proof = _Proof(informed_gain(self.side.decisions, gains), INFORMED, INFORMED_WITNESS)
         if witness and not exact:
             proof = min(proof, self._check(gains, witness) or proof, key=lambda proof: proof.bound)
         else:
@@ -201,7 +201,7 @@ class Responder:
         decisions, sizes = self.side.decisions, np.abs(gains)
         matters = sizes > NEGLIGIBLE * sizes.max()
         try:
-            relaxation = Relaxation(self.search.infosets, decisions, max_joints, leading_to(decisions, matters))
+            relaxation = relax(self.search.infosets, decisions, max_joints, leading_to(decisions, matters))
         except TooLargeError:
             return None, None
         played = start > 0

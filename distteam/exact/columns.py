@@ -85,10 +85,9 @@ def _strands(judge: Judge) -> list[_Turns]:
     unproved = [side for side in contest.sides if not judge.responders[side.other].is_exact]
     if full_pass_bytes(contest, judge.control.settings.signals) + _search_bytes(contest) <= free_bytes():
         tables = GainTables(contest, judge.scale)
+        facing_teams = [side for side in contest.sides if len(side.other.seats) > 1]
+        queue += [_Turns(f"relaxed/{side.name}", partial(RelaxedPlay, judge, tables, side)) for side in facing_teams]
         queue.append(_Turns("signals", partial(SignalPlay, judge, tables)))
-        for side in unproved:
-            if relaxation := judge.responders[side.other].relaxation:
-                queue.append(_Turns(f"relaxed/{side.name}", partial(RelaxedPlay, judge, tables, side, relaxation)))
     else:
         judge.control.note("Full passes over the game do not fit in memory, so plans come from best responses alone.")
     pooled = max(

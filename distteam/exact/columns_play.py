@@ -9,11 +9,13 @@ from scipy import sparse
 
 from distteam.control import SolverState
 from distteam.evaluation.multipliers import RelaxedLearner
-from distteam.evaluation.relaxation import Relaxation
+from distteam.evaluation.relaxation import relax_fully
+from distteam.evaluation.responses import INFORMED_WITNESS
 from distteam.exact.columns_judge import Judge
 from distteam.exact.columns_signals import SignalLearner
 from distteam.exact.dag_game import joint_payoffs
 from distteam.kernels import Floats, Ints, lean_kernel
+from distteam.memory import require_memory
 from distteam.trees.sides import Contest, Side
 
 ITERATIONS_PER_EPOCH = 50
@@ -21,7 +23,8 @@ ITERATIONS_PER_EPOCH = 50
 EPOCH_GROWTH = 0.05
 # What an average keeps of itself after an epoch: the plans that it was taken against have changed.
 AVERAGE_KEPT = 0.1
-SIGNALS_PER_RESTART = 8
+RESTARTS_PER_EPOCH = 4
+RELAXED_BYTES_PER_JOINT = 100
 MAX_CHECKPOINT_BYTES = 256e6
 
 
@@ -115,7 +118,8 @@ def _signal_learner(judge: Judge, side: Side) -> SignalLearner:
 
 
 def signal_count(side: Side, asked: int | None) -> int:
-    return 1 if len(side.seats) <= 1 else asked or 32
+    """Large games get fewer signals, so that a sequence's row is a single cache line."""
+    return 1 if len(side.seats) <= 1 else asked or (32 if side.game.sequences < 200_000 else 16)
 
 
 class SignalPlay(_Play):
@@ -132,7 +136,7 @@ class SignalPlay(_Play):
             if judge.halted:
                 return
             judge.for_pool[side] = [*judge.for_pool[side][-8:], strategies[side]]
-            restarts = min(-(-len(learner.drawn) // SIGNALS_PER_RESTART), len(learner.drawn) - 1)
+            restarts = min(RESTARTS_PER_EPOCH, len(learner.drawn) // 2)
             starts = [learner.average_policy(signal) for signal in judge.rng.permutation(len(learner.drawn))[:restarts]]
             replies = judge.examine(side.other, strategies[side.other], starts)
             fresh = [*judge.for_signals[side], *(found.policy for found in replies)]
@@ -145,9 +149,18 @@ class SignalPlay(_Play):
 
 
 class RelaxedPlay(_Play):
-    """A side learns against the other's relaxation, whose multipliers then prove what its strategy holds."""
+    """A side learns against the other's relaxation, whose multipliers then prove what its strategy holds.
 
-    def __init__(self, judge: Judge, tables: GainTables, side: Side, relaxation: Relaxation) -> None:
+    Where they are not needed or do not fit, it learns against members who share all they see. That soon gives a
+    strategy that is sound everywhere, which self-play over signals is slow to do.
+    """
+
+    def __init__(self, judge: Judge, tables: GainTables, side: Side) -> None:
+        responder = judge.responders[side.other]
+        paired = None if responder.is_exact else responder.relaxation
+        relaxation = paired or relax_fully(responder.search.infosets, side.other.decisions)
+        require_memory(RELAXED_BYTES_PER_JOINT * relaxation.joints, "Self-play against the relaxation")
+        self._is_paired = paired is not None
         self._side, self._legal = side, _signal_learner(judge, side)
         typical = judge.responders[side].search
         self._relaxed = RelaxedLearner(relaxation, tables.stakes(side.other, typical.reach(typical.uniform)))
@@ -156,9 +169,9 @@ class RelaxedPlay(_Play):
     def _end_epoch(self) -> None:
         judge, side, strategy = self._judge, self._side, self._legal.strategy()
         responder, gains = judge.responders[side.other], judge.gains_against(side, strategy)
-        # Stored at the payoffs' scale, which 32 bits may not reach.
-        witness = {"multipliers": judge.scale * self._relaxed.multipliers}
-        response = responder.respond(gains, witness)
-        judge.control.offer(side, responder.guarantee(strategy, response))
+        if not responder.is_exact:
+            witness = {"multipliers": judge.scale * self._relaxed.multipliers} if self._is_paired else INFORMED_WITNESS
+            judge.control.offer(side, responder.guarantee(strategy, responder.respond(gains, witness)))
+        self.exhausted = responder.is_exact and self._iterations[0] >= 2 * ITERATIONS_PER_EPOCH
         start = responder.search.normalised(self._relaxed.relaxation.own_reach(self._relaxed.average_reach))
         judge.examine(side, strategy, [start], gains)

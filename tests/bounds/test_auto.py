@@ -18,6 +18,8 @@ from distteam.trees.sides import Contest
     [
         ("3K4", {}, "dag"),
         ("3L133", {"workers": 2, "samples": 1000}, "dag"),
+        ("3L153", {}, "dag"),
+        ("3L153", {"time": 0.1}, "columns"),
         ("3K12", {}, "columns"),
         ("3D5", {"time": 5}, "columns"),
         ("3K4", {"tree": "tpi"}, "mccfr+columns"),

@@ -6,7 +6,7 @@ from random_games import random_game, random_opponents
 from distteam.evaluation.certificate import EXACT
 from distteam.evaluation.gains import gains_against
 from distteam.evaluation.local_search import Infosets, LocalSearch
-from distteam.evaluation.relaxation import Relaxation
+from distteam.evaluation.relaxation import relax
 from distteam.evaluation.responses import INFORMED, MILP, RELAXATION, Responder, certify
 from distteam.evaluation.subsets import SubsetPass
 from distteam.games.names import load_game
@@ -86,7 +86,7 @@ def test_every_plan_lies_in_the_relaxation(game):
     game = load_game(game) if isinstance(game, str) else random_game(game, seats=4, max_plans=None, ticks=7)
     side = Contest(game).team
     search = search_of(side)
-    relaxation = Relaxation(search.infosets, side.decisions, 10**6)
+    relaxation = relax(search.infosets, side.decisions, 10**6)
     policy, reach = search.random_policy(np.random.default_rng(0)), np.empty(relaxation.joints)
     fill_joint_reach(relaxation.decisions, game.tree.first_sequence, policy, reach)
     assert (relaxation.consistency @ reach <= 1e-12).all()
