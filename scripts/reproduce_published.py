@@ -4,7 +4,7 @@
     python scripts/reproduce_published.py --gap paper         the timed rows, to 0.1% of the payoff range
     python scripts/reproduce_published.py 3K4 6D2:4,6         some games, or one seating of a game
 
-Each row runs in a fresh process. The exit code is 1 if a row misses its gap or its published value.
+Each row runs in a fresh process. The exit code is 1 if a row misses its gap or an undisputed published value.
 """
 
 import argparse
@@ -23,6 +23,8 @@ from distteam.trees.sides import Contest
 
 PAPER_ACCURACY = 1e-3  # of the payoff range
 ROUNDING = 5e-4  # of the published values
+# Two methods prove bounds that exclude the value printed for these rows; see docs/published.md.
+DISPUTED = {("4L133", (4,))}
 HEADINGS = (
     "Game", "Opponents", "Published", "Lower", "Upper", "Method", "Plans", "Team's DAG edges", "Paper's edges",
     "Seconds", "Paper's seconds", "Peak MB", "Agrees",
@@ -64,8 +66,12 @@ def cells(known: Any, outcome: Outcome, agrees: bool) -> list[str]:
         f"{outcome.seconds:.2f}",
         "" if known.seconds is None else f"{known.seconds:.2f}",
         f"{outcome.peak_bytes / 1e6:.0f}",
-        "yes" if agrees else "NO",
+        "yes" if agrees else "disputed" if is_disputed(known, outcome) else "NO",
     ]
+
+
+def is_disputed(known: Any, outcome: Outcome) -> bool:
+    return outcome.reached_gap and (known.game, known.opponents) in DISPUTED
 
 
 def seats(known: Any) -> str:
@@ -99,7 +105,7 @@ def main() -> int:
 
     print_row(*HEADINGS)
     print_row(*["---"] * len(HEADINGS))
-    seconds, agreeing = 0.0, 0
+    seconds, agreeing, disputed = 0.0, 0, 0
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         for known in table:
             arguments = known.game, known.opponents, options.gap, options.method, options.time
@@ -111,10 +117,11 @@ def main() -> int:
             agrees = outcome.reached_gap and outcome.lower - ROUNDING <= known.value <= outcome.upper + ROUNDING
             print_row(known.game, seats(known), *cells(known, outcome, agrees))
             seconds, agreeing = seconds + outcome.seconds, agreeing + agrees
+            disputed += not agrees and is_disputed(known, outcome)
     published = sum(known.seconds or 0.0 for known in table)
     print(f"\n{agreeing} of {len(table)} rows agree, in {seconds:.1f} s of solver time.", end="")
     print(f" The paper's best times add up to {published:.1f} s." if options.gap is None else "")
-    return int(agreeing < len(table))
+    return int(agreeing + disputed < len(table))
 
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ def test_the_matching_game_needs_two_plans_for_one_half(method):
     [
         pytest.param(known, id=f"{known.game}{known.opponents}", marks=[pytest.mark.slow] * is_large)
         for known in KNOWN
-        if known.game != "3K12"
+        if (known.game, known.opponents) not in [("3K12", (3,)), ("4L133", (4,))]
         for is_large in [known.leaves > 20_000 or (known.dag_edges or 0) > 400_000]
     ],
 )
@@ -55,6 +55,14 @@ def test_published_values(known):
     result = distteam.solve(known.game, opponents=known.opponents, method="dag", gap=1e-3)
     assert result.gap <= 1e-3
     assert result.lower - ROUNDING <= known.value <= result.upper + ROUNDING
+
+
+@pytest.mark.slow
+def test_two_methods_exclude_the_value_printed_for_4l133():
+    by_dag = distteam.solve("4L133", method="dag", gap=1e-3)
+    by_columns = distteam.solve("4L133", method="columns", gap=0.05)
+    assert min(by_dag.lower, by_columns.lower) > 0.189 + 0.1
+    assert max(by_dag.lower, by_columns.lower) <= min(by_dag.upper, by_columns.upper)
 
 
 @pytest.mark.parametrize(("name", "opponents", "value"), [("3K4", [3], -1 / 24), ("2K3", [2], -1 / 18)])
