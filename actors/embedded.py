@@ -1,8 +1,8 @@
 """A private Ray node that lasts as long as one run.
 
-A keeper process starts the node in a session of its own, so that a Ctrl-C or a signal to the process group reaches
-the driver alone, which still needs the shards for its last checkpoint. When the driver goes, however it goes, the
-keeper ends every process of the node and removes its files.
+A keeper process starts the node in a process group of its own, so that a Ctrl-C or a signal to the driver's group
+reaches the driver alone, which still needs the shards for its last checkpoint. When the driver goes, however it goes,
+the keeper ends every process of the node and removes its files.
 """
 
 import ctypes
@@ -46,7 +46,7 @@ class EmbeddedNode:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                start_new_session=True,
+                process_group=0,
                 text=True,
             )
 
@@ -70,6 +70,7 @@ class EmbeddedNode:
             "XDG_CACHE_HOME": os.path.expanduser("~/.cache"),
             "PYTHONUSERBASE": site.getuserbase(),
             "RAY_ROTATION_MAX_BYTES": "10000000",
+            "RAY_worker_niceness": "0",  # By default Ray's actors would yield to every other program.
             **inherited,
             "HOME": str(self._folder),
             "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path),

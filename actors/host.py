@@ -1,7 +1,7 @@
 """The one Ray actor class. It holds a plain worker, shard or evaluator, and answers for its health meanwhile."""
 
 import pickle
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -12,6 +12,9 @@ from ray.exceptions import RayError, RayTaskError
 from distteam.actors.pool import LostError, Role
 from distteam.games.storage import pack_game, unpack_game
 from distteam.trees.sides import Contest
+
+_CLOSING_SECONDS = 15.0
+_awaited: set[Future[Any]] = set()
 
 
 def encode(message: Any) -> bytes:
@@ -75,8 +78,15 @@ def decoded(reference: ray.ObjectRef) -> Future[Any]:
         except Exception as error:
             reply.set_exception(_real_cause(error))
 
+    _awaited.add(reply)
+    reply.add_done_callback(_awaited.discard)
     reference.future().add_done_callback(finish)
     return reply
+
+
+def await_replies() -> None:
+    """A reply that arrives while Ray shuts down, even a killed actor's error, makes Ray abort the process."""
+    wait(_awaited.copy(), _CLOSING_SECONDS)
 
 
 def _real_cause(error: Exception) -> BaseException:

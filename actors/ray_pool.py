@@ -10,7 +10,7 @@ from typing import Any, cast
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from distteam.actors.host import HOSTS, RemoteActor, decoded, encode, encode_contest
+from distteam.actors.host import HOSTS, RemoteActor, await_replies, decoded, encode, encode_contest
 from distteam.actors.pool import LostError, Member, OnReply, Pool, Role
 from distteam.settings import Settings
 from distteam.trees.sides import Contest
@@ -31,7 +31,7 @@ class RayPool(Pool):
         self._replies: queue.SimpleQueue[tuple[Member, OnReply, Future[Any]]] = queue.SimpleQueue()
         self._probes: dict[Member, tuple[float, Future[Any]]] = {}
         self._placed: dict[Member, str] = {}
-        self._stalled: dict[str | None, float] = {}
+        self._last_loss: dict[str | None, float] = {}
         self._alive: list[dict[str, Any]] = []
         self._checked = 0.0
         self._check()
@@ -43,7 +43,7 @@ class RayPool(Pool):
         node = None if role == "worker" else self._least_loaded_node()
         host = HOSTS[role].options(
             num_cpus=1 if role == "worker" else 0,
-            scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=True) if node else "SPREAD",
+            scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False) if node else "SPREAD",
             max_concurrency=_THREADS[role],
             enable_task_events=False,
         )
@@ -77,9 +77,14 @@ class RayPool(Pool):
         self._probes.pop(member, None)
         self._placed.pop(member, None)
 
+    def lose(self, member: Member, reason: str) -> None:
+        self._last_loss[member.node] = time.monotonic()
+        super().lose(member, reason)
+
     def close(self) -> None:
         for member in list(self.members):
             self.dismiss(member)
+        await_replies()
 
     def _expect(self, member: Member, on_reply: OnReply, reply: Future[Any]) -> None:
         reply.add_done_callback(lambda done: self._replies.put((member, on_reply, done)))
@@ -114,16 +119,15 @@ class RayPool(Pool):
         elif not member.placed:
             self._probes[member] = now, reply  # Waiting for a node is no fault of its own.
         elif now - asked > timeout:
-            self._stalled[member.node] = now
             self.lose(member, f"no answer in {timeout:g} s")
 
     def _least_loaded_node(self) -> str:
-        """Among equals the driver's own, which the run cannot outlive anyway. Nodes that stalled lately come last."""
+        """Not one that has just lost a member, since Ray takes a while to declare a node dead."""
         load, own = Counter(self._placed.values()), ray.get_runtime_context().get_node_id()
         lately = time.monotonic() - 2 * self.settings.cluster.timeout
 
         def rank(node: dict[str, Any]) -> tuple[bool, bool, int, bool]:
-            stalled = self._stalled.get(node["NodeManagerAddress"], lately) > lately
-            return stalled, STABLE not in node["Resources"], load[node["NodeID"]], node["NodeID"] != own
+            suspect = self._last_loss.get(node["NodeManagerAddress"], lately) > lately
+            return STABLE not in node["Resources"], suspect, load[node["NodeID"]], node["NodeID"] != own
 
         return str(min(self._alive, key=rank)["NodeID"])

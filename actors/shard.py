@@ -2,8 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -24,17 +23,6 @@ class MergeReport(NamedTuple):
     seconds: float
 
 
-class _Layer:
-    """The rows that one round changed."""
-
-    def __init__(self, rows: Rows) -> None:
-        self.rows = rows
-
-    @cached_property
-    def table(self) -> RowTable:
-        return _table_of([self.rows])
-
-
 class Shard:
     """Version v of the table is the table after v rounds.
 
@@ -47,8 +35,7 @@ class Shard:
         self.base_version = base_version
         self._settings = settings
         self._version = version
-        self._layers = {round_: _Layer(Rows.empty()) for round_ in range(base_version, version)}
-        self._newest: RowTable | None = None
+        self._layers = {round_: RowTable() for round_ in range(base_version, version)}
         self._changes: dict[int, Rows] = {}
         self._updates: dict[int, dict[int, Rows]] = {}
         self._saving = np.zeros(0, np.uint64)
@@ -74,25 +61,27 @@ class Shard:
     def copy(self, version: int) -> list[Rows]:
         """Every row, as batches to be put in order."""
         with self._table_lock:
-            return [self.base.rows(), *(layer.rows for layer in self._layers_below(version))]
+            return [self.base.rows(), *(layer.rows() for layer in self._layers_below(version))]
 
     def merge(self, chunks: int, oldest_read: int) -> MergeReport:
         """Merge the next round, whose chunks have all come, and let go of the versions before `oldest_read`."""
         started, round_ = time.perf_counter(), self._version
         updates = [self._updates[round_][chunk] for chunk in range(chunks)]
-        table = self._table_to_merge_into(updates)
-        layer = _Layer(merge_round(table, updates, round_, self._settings))
-        if table is not self._newest:
-            layer.table = table
-        with self._table_lock, self._mail_lock:
-            self._layers[round_], self._changes[round_] = layer, layer.rows
-            self._version += 1
-            del self._updates[round_]
-            self._changes = {old: rows for old, rows in self._changes.items() if old >= oldest_read - _SPARE_ROUNDS}
         with self._table_lock:
-            while self.base_version < oldest_read:
-                self.base.put(self._layers.pop(self.base_version).rows)
+            if self.base_version == round_ < oldest_read:
+                changed = merge_round(self.base, updates, round_, self._settings)
                 self.base_version += 1
+            else:
+                changed = self._merge_as_layer(updates, round_)
+            while self.base_version < oldest_read:
+                self.base.put(self._layers.pop(self.base_version).rows())
+                self.base_version += 1
+            self._version += 1
+        is_copied = self.base.nbytes <= self._settings.cluster.cache
+        with self._mail_lock:
+            del self._updates[round_]
+            changes = (self._changes | {round_: changed}).items() if is_copied else ()
+            self._changes = {old: rows for old, rows in changes if old >= oldest_read - _SPARE_ROUNDS}
         return self.size()._replace(seconds=time.perf_counter() - started)
 
     def size(self) -> MergeReport:
@@ -107,7 +96,7 @@ class Shard:
     def piece(self, layer: int, start: int, stop: int) -> Rows:
         """Ask for the base's pieces in order."""
         if layer != BASE:
-            return self._layers[layer].rows
+            return self._layers[layer].rows()
         if start == 0:
             # In the table's own order, pieces would pile up in the smaller table that loads them.
             self._saving = self.base.keys()
@@ -118,23 +107,16 @@ class Shard:
         return rows
 
     def load(self, layer: int, rows: Rows) -> None:
-        if layer == BASE:
-            self.base.put(rows)
-        else:
-            self._layers[layer] = _Layer(join_rows([self._layers[layer].rows, rows]))
-            self._changes[layer] = self._layers[layer].rows
+        (self.base if layer == BASE else self._layers[layer]).put(rows)
 
-    def _table_to_merge_into(self, updates: list[Rows]) -> RowTable:
-        """The newest version of the rows updated. While the shard is small, a second copy is the cheapest way."""
-        if self.base.nbytes <= self._settings.cluster.cache:
-            self._newest = self._newest or _table_of(self.copy(self._version))
-            return self._newest
-        self._newest = None
+    def _merge_as_layer(self, updates: list[Rows], round_: int) -> Rows:
         keys = np.sort(np.concatenate([rows.keys for rows in updates]))
-        distinct = np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1]))
-        return _table_of([_visited(self.fetch(distinct, self._version))])
+        table = RowTable()
+        table.put(_visited(self._rows_at(np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1])), round_)))
+        self._layers[round_] = table
+        return merge_round(table, updates, round_, self._settings)
 
-    def _layers_below(self, version: int) -> list[_Layer]:
+    def _layers_below(self, version: int) -> list[RowTable]:
         if not self.base_version <= version <= self._version:
             raise LookupError(f"Version {version} is not among {self.base_version} to {self._version}.")
         return [self._layers[round_] for round_ in range(self.base_version, version)]
@@ -142,17 +124,10 @@ class Shard:
     def _rows_at(self, keys: Keys, version: int) -> Rows:
         found = []
         for layer in reversed(self._layers_below(version)):
-            rows = layer.table.get(keys)
+            rows = layer.get(keys)
             found.append(_visited(rows))
             keys = keys[np.diff(rows.first) == 0]
         return join_rows([*found, self.base.get(keys)])
-
-
-def _table_of(batches: Iterable[Rows]) -> RowTable:
-    table = RowTable()
-    for rows in batches:
-        table.put(rows)
-    return table
 
 
 def _visited(rows: Rows) -> Rows:

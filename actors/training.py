@@ -1,7 +1,7 @@
 """The training loop of MCCFR. It is the same with Ray and without, and so is every bit of its result.
 
-Round r is sampled in chunks from the table as merged through round r - 1 - lag, so that merging overlaps sampling. A
-chunk depends only on the seed, its place and those rows. Lost work is therefore simply done again.
+Round r is sampled in chunks from the table as merged through round r - 1 - lag. A chunk depends only on the seed, its
+place and those rows, so lost work is simply done again.
 """
 
 import os

@@ -19,8 +19,8 @@ import distteam
 from distteam import Progress
 from distteam.memory import format_bytes
 
-# With chunks this large, rounds grow to tens of thousands of samples within seconds. By default that takes minutes.
-GROWN_ROUNDS = {"chunks": 4, "chunk_size": 2**20}
+# The rounds of a long run. By default they start at 256 samples and reach this size after 2.7e8.
+GROWN_ROUNDS = {"first_round": 65536}
 
 
 class Watch:
@@ -59,7 +59,7 @@ def solve(game: str, watch: Watch, **settings: Any) -> distteam.Result:
     return distteam.solve(game, method="mccfr", progress=watch, **settings)
 
 
-def scaling(game: str = "3L133", tree: str = "mpta", samples: float = 6e6, default_rounds: bool = False) -> None:
+def scaling(game: str = "3L133", tree: str = "mpta", samples: float = 8e6, default_rounds: bool = False) -> None:
     """Each run is timed over the last two thirds of its samples, evaluations included."""
     speeds, bounds = [], set()
     for workers in (0, 1, 2):

@@ -28,7 +28,7 @@ assert actors.MINE
 
 
 def job(samples):
-    sampling = {"chunk_size": 2000, "plans": 30}
+    sampling = {"first_round": 4000, "plans": 30}
     return {"game": "3K4", "method": "mccfr", "tree": "tpi", "seed": 7, "samples": samples, "sampling": sampling}
 
 

@@ -6,7 +6,6 @@ from distteam.games.game import Game
 from distteam.settings import Settings
 
 # Early policies change fast, so early rounds are short; later ones are long enough to hide a round trip to the shards.
-FIRST_ROUND = 256
 GROWTH_PER_ROUND = 8
 SMALLEST_CHUNK = 512
 
@@ -23,17 +22,18 @@ class Schedule:
         self.lag = settings.sampling.lag
         self._chunks = settings.sampling.chunks
         self._largest = self._chunks * settings.sampling.chunk_size
+        self._first = settings.sampling.first_round
         # Rounds grow in proportion to their final size, so that a large cluster is soon kept busy.
         self._growth = GROWTH_PER_ROUND * max(1, self._largest >> 16)
 
     def chunk_sizes(self, round_index: int) -> list[int]:
-        size = min(FIRST_ROUND + self._growth * round_index, self._largest)
+        size = min(self._first + self._growth * round_index, self._largest)
         chunks = min(self._chunks, max(1, size // SMALLEST_CHUNK))
         return [(size + chunk) // chunks for chunk in range(chunks)]
 
     def samples_after(self, rounds: int) -> int:
-        growing = min(rounds, max(0, -((FIRST_ROUND - self._largest) // self._growth)))
-        return growing * FIRST_ROUND + self._growth * growing * (growing - 1) // 2 + (rounds - growing) * self._largest
+        growing = min(rounds, max(0, -((self._first - self._largest) // self._growth)))
+        return growing * self._first + self._growth * growing * (growing - 1) // 2 + (rounds - growing) * self._largest
 
     def evaluation_after(self, rounds: int, game: Game) -> bool:
         """Evaluations grow further apart, up to a limit, and start later in larger games."""

@@ -23,4 +23,7 @@ class SamplingSettings(Section):
     lag: int = Field(
         0, ge=0, le=4, description="Rounds sampled ahead of the merge. It hides slow links but learns far more slowly."
     )
+    first_round: int = Field(
+        256, ge=2, le=10**10, description="Trajectories in the first round. Raise it to keep many workers busy at once."
+    )
     chunk_size: int = Field(16384, ge=2, le=10**8, description="Trajectories in a chunk, once rounds have grown.")

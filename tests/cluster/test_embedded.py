@@ -7,15 +7,18 @@ import signal
 import socket
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
+import psutil
 import pytest
 from ray_hosts import namespaces_available, wait_until, with_role
 from ray_runs import Driver, job, running, without_ray
 
 import distteam
 
-SAMPLES = 400_000
+SAMPLES = 600_000
+REPOSITORY = Path(__file__).parents[2]
 
 
 def test_killed_actors_change_nothing_and_no_process_is_left(tmp_path):
@@ -66,6 +69,34 @@ def test_an_address_where_nothing_listens_gets_one_message(cli):
         done = cli("solve", "3K4", "--method", "mccfr", "--address", f"127.0.0.1:{reserved.getsockname()[1]}")
     assert done.code == 2
     assert "No Ray cluster answers" in done.err
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_actors_start_ends_cleanly():
+    solve = [sys.executable, "-m", "distteam", "solve", "3K4", "--method=mccfr", "--workers=1", "--samples=1e9"]
+    with subprocess.Popen(solve, stderr=subprocess.PIPE, text=True, start_new_session=True) as driver:
+        wait_until(lambda: with_role(psutil.Process(driver.pid).children(recursive=True), "worker"), 300)
+        os.killpg(driver.pid, signal.SIGINT)
+        notes = driver.communicate(timeout=120)[1]
+    assert driver.returncode == 130, notes
+
+
+@pytest.mark.slow
+def test_an_installed_wheel_runs_inside_a_checkout_and_compiles_once(tmp_path):
+    source, site = tmp_path / "checkout", tmp_path / "site"
+    for name in ("distteam", "actors"):
+        shutil.copytree(REPOSITORY / name, source / name, ignore=shutil.ignore_patterns("actors", "__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(REPOSITORY / name, source)
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True)
+    in_checkout = partial(subprocess.Popen, cwd=source, env={**os.environ, "PYTHONPATH": str(site)})
+    caches = []
+    for attempt in ("first", "second"):
+        with Driver(tmp_path / attempt, "solve", {**job(SAMPLES // 10), "workers": 2}, in_checkout) as driver:
+            assert driver.finish() == without_ray(SAMPLES // 10)
+        caches.append({path: path.stat().st_mtime_ns for path in site.rglob("*.nb[ic]")})
+    assert caches[0]
+    assert caches[1] == caches[0]
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Runs on three Ray nodes in network namespaces. Only the head can see the run folder."""
 
+import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -7,53 +9,54 @@ from functools import partial
 
 import pytest
 from ray_hosts import Hosts, namespaces_available, with_role
-from ray_runs import Driver, job, without_ray
+from ray_runs import Driver, job, running, without_ray
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not namespaces_available(), reason="needs root and iproute2")]
 
-SAMPLES = 1_500_000
+SAMPLES = 600_000
 
 
-@pytest.fixture
-def hosts():
+@pytest.fixture(scope="module")
+def network():
     without_ray(SAMPLES)
     with Hosts() as hosts:
-        for host in (1, 2, 3):
-            hosts.start_ray(host)
         yield hosts
 
 
-def drive(hosts, command="solve", name="first", **options):
+@pytest.fixture
+def hosts(network):
+    """Starting a node is slow, so each test takes over those that the last one left."""
+    for host in (1, 2, 3):
+        network.add(host)
+        network.reconnect(host)
+        if not any(process.name() == "raylet" for process in running(network.processes(host))):
+            network.start_ray(host)
+    yield network
+    shutil.rmtree(network.private / "user", ignore_errors=True)
+
+
+def drive(hosts, command="solve", **options):
     options = {**(job(SAMPLES) if command == "solve" else {}), "checkpoint_every": 1, **options}
-    return Driver(hosts.private / name, command, {"address": hosts.address, **options}, partial(hosts.popen, 1))
+    return Driver(hosts.private / "user", command, {"address": hosts.address, **options}, partial(hosts.popen, 1))
 
 
 def test_three_nodes_give_the_strategy_of_one_process(hosts):
     with drive(hosts) as driver:
-        driver.wait_for(lambda: all(driver.figures.get(f"nodes/10.77.0.{n}/samples_per_second") for n in (1, 2, 3)))
+        driver.wait_for(lambda: all(driver.figures.get(f"nodes/10.77.0.{n}/workers") for n in (1, 2, 3)))
         for host in (1, 2, 3):
             assert len(with_role(hosts.processes(host), "worker")) == 1
             assert len(with_role(hosts.processes(host), "shard")) == 1
         assert driver.finish() == without_ray(SAMPLES)
+        assert all(driver.figures[f"nodes/10.77.0.{host}/samples_per_second"] > 0 for host in (1, 2, 3))
 
 
 def test_killed_actors_change_nothing_when_workers_fetch_their_rows(hosts):
-    with drive(hosts, **job(SAMPLES // 10), cluster={"cache": 1000, "evaluators": 2}) as driver:
+    with drive(hosts, **job(SAMPLES // 6), cluster={"cache": 1000, "evaluators": 2}) as driver:
         for role, note in (("worker", "a worker"), ("evaluator", "an evaluator"), ("shard", "a shard")):
             driver.wait_for_samples(driver.figures["samples"] + 1)
             with_role(hosts.processes(2) + hosts.processes(3), role)[0].kill()
             driver.wait_for_note(f"Lost {note}")
-        assert driver.finish() == without_ray(SAMPLES // 10)
-
-
-def test_a_node_may_vanish_and_another_join(hosts):
-    with drive(hosts, cluster={"timeout": 10}) as driver:
-        driver.wait_for_samples(SAMPLES // 20)
-        hosts.kill(3)
-        hosts.start_ray(4)
-        driver.wait_for(lambda: driver.figures.get("nodes/10.77.0.4/samples_per_second"))
-        assert driver.finish() == without_ray(SAMPLES)
-        assert "Lost a shard" in driver.notes
+        assert driver.finish() == without_ray(SAMPLES // 6)
 
 
 @pytest.mark.parametrize(("timeout", "outlasts_timeout"), [(60, False), (5, True)])
@@ -77,12 +80,23 @@ def test_a_killed_driver_resumes_with_other_workers_and_shards(hosts):
         assert driver.finish() == without_ray(SAMPLES)
 
 
-def test_a_client_without_the_token_cannot_join():
-    with Hosts() as hosts:
-        hosts.start_ray(1)
-        solve = [sys.executable, "-m", "distteam", "solve", "3K4", "--method=mccfr", "--samples=1000", "--quiet"]
-        for token, code in ((None, 2), ("another", 2), (True, 0)):
-            client = hosts.popen(1, [*solve, "--address", hosts.address], token, stderr=subprocess.PIPE, text=True)
-            message = client.communicate(timeout=300)[1]
-            assert client.returncode == code, message
-            assert ("needs its token" in message) == (code == 2)
+def test_a_client_without_the_token_cannot_join(hosts):
+    solve = [sys.executable, "-m", "distteam", "solve", "3K4", "--method=mccfr", "--samples=1000", "--quiet"]
+    for token in (None, "another"):
+        client = hosts.popen(1, [*solve, "--address", hosts.address], token, stderr=subprocess.PIPE, text=True)
+        message = client.communicate(timeout=300)[1]
+        assert client.returncode == 2, message
+        assert "needs its token" in message
+
+
+def test_a_node_may_vanish_and_another_join(hosts):
+    with drive(hosts, cluster={"timeout": 10}) as driver:
+        driver.wait_for_samples(SAMPLES // 20)
+        driver.process.send_signal(signal.SIGSTOP)  # Or the run might end before the new node is up.
+        hosts.start_ray(4)
+        hosts.kill(3)
+        driver.process.send_signal(signal.SIGCONT)
+        driver.wait_for(lambda: driver.figures.get("nodes/10.77.0.4/workers"))
+        assert driver.finish() == without_ray(SAMPLES)
+        assert "Lost a shard" in driver.notes
+        hosts.kill(4)

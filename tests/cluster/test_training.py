@@ -3,11 +3,10 @@
 import random
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
-from distteam.sampling.evaluator import Evaluator
-from distteam.sampling.schedule import Schedule
 
 from distteam.actors import evaluator, shard
 from distteam.actors.pool import ClusterError, LocalPool
@@ -16,21 +15,23 @@ from distteam.control import Control
 from distteam.errors import InputError
 from distteam.evaluation.gains import gains_against
 from distteam.games.names import load_game
+from distteam.sampling.evaluator import Evaluator
 from distteam.sampling.regrets import merge_round
 from distteam.sampling.rows import RowTable, WholeTable
 from distteam.sampling.sampler import Sampler
+from distteam.sampling.schedule import Schedule
 from distteam.settings import Settings
 from distteam.strategy import Strategy
 from distteam.trees.sides import Contest
 
-SMALL = {"game": "3K4", "tree": "tpi", "samples": 12_345, "workers": 0, "sampling": {"chunk_size": 100, "plans": 20}}
+SMALL = {"game": "3K4", "tree": "tpi", "samples": 12_345, "workers": 0}
 
 
 class Recorder(Control):
     """Checkpoints every few steps, in memory, and is interrupted at the given checkpoint."""
 
-    def __init__(self, interrupt_at=None, **changes):
-        settings = Settings(**{**SMALL, **changes})
+    def __init__(self, interrupt_at=None, lag=0, **changes):
+        settings = Settings(**{**SMALL, **changes}, sampling={"chunk_size": 100, "plans": 20, "lag": lag})
         super().__init__(Contest(load_game(settings.game)), settings)
         self.offers, self.notes, self.figures = [], [], {}
         self.steps, self.checkpoints, self.interrupt_at = 0, 0, interrupt_at
@@ -102,6 +103,7 @@ def _short_waits():
         yield
 
 
+@cache
 def offers_by_definition(**changes):
     """What the loop must compute, from a full copy of the table after every round."""
     control = Recorder(**changes)
@@ -123,41 +125,36 @@ def offers_by_definition(**changes):
     return offers
 
 
-@pytest.fixture(scope="module")
-def expected():
-    return offers_by_definition()
-
-
-@pytest.mark.parametrize("tree", ["tpi", "mpta"])
+@pytest.mark.parametrize(("tree", "lag"), [("tpi", 0), ("mpta", 0), ("tpi", 1)])
 @pytest.mark.parametrize("cluster", [{}, {"shards": 3}, {"shards": 2, "cache": 1000}, {"shards": 2, "cache": 20_000}])
-def test_shards_and_caches_give_the_result_by_definition(tree, cluster):
-    control = Recorder(tree=tree, cluster=cluster)
+def test_shards_and_caches_give_the_result_by_definition(tree, lag, cluster):
+    control = Recorder(tree=tree, lag=lag, cluster=cluster)
     solve_mccfr(control)
-    assert control.offers == offers_by_definition(tree=tree)
+    assert control.offers == offers_by_definition(tree=tree, lag=lag)
     assert (control.stopped, control.samples) == ("samples", SMALL["samples"])
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_lost_workers_shards_and_evaluators_change_nothing(seed, expected):
+def test_lost_workers_shards_and_evaluators_change_nothing(seed):
     cluster = {"shards": 2 + seed % 2, "cache": 1000 if seed % 3 == 0 else 10**8}
-    control = Recorder(workers=1 + seed % 5, cluster=cluster)
+    control = Recorder(workers=1 + seed % 5, cluster=cluster, lag=seed // 4)
     train(control, UnreliablePool(control, seed, {"worker": 0.04, "shard": 0.03, "evaluator": 0.15}))
     assert control.notes
-    assert control.offers == expected
+    assert control.offers == offers_by_definition(lag=seed // 4)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_resuming_with_other_workers_and_shards_changes_nothing(seed, expected, monkeypatch):
+def test_resuming_with_other_workers_and_shards_changes_nothing(seed, monkeypatch):
     monkeypatch.setattr(shard, "_PIECE_BYTES", 2000)
     chance, offers, state, sittings, stopped = random.Random(seed), [], {}, 0, "interrupted"
     while stopped == "interrupted":
         shards = chance.randint(1, 4)
-        control = Recorder(chance.randint(1, 3), workers=chance.randint(1, 4), cluster={"shards": shards})
+        control = Recorder(chance.randint(1, 3), workers=chance.randint(1, 4), cluster={"shards": shards}, lag=seed % 3)
         control.saved_state = state
         train(control, UnreliablePool(control, seed, {}))
         offers, state, sittings, stopped = offers + control.offers, control.saved_state, sittings + 1, control.stopped
     assert sittings > 2
-    assert offers == expected
+    assert offers == offers_by_definition(lag=seed % 3)
 
 
 @pytest.mark.parametrize("role", ["worker", "shard", "evaluator"])
