@@ -39,7 +39,6 @@ def connected(address: str | None, cpus: int) -> Iterator[None]:
 
 
 def _join_embedded(node: EmbeddedNode) -> None:
-    from ray._raylet import AuthenticationTokenLoader
     from ray.job_config import JobConfig
 
     address = node.address()
@@ -49,8 +48,13 @@ def _join_embedded(node: EmbeddedNode) -> None:
     ):
         for variable in ("RAY_AUTH_TOKEN_PATH", "RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"):
             os.environ.pop(variable, None)
-        AuthenticationTokenLoader.instance().reset_cache()
+        _forget_token()
         _init(address, JobConfig(_client_job=True))
+
+
+def _forget_token() -> None:
+    """Ray reads its token once for the whole process."""
+    sys.modules["ray._raylet"].AuthenticationTokenLoader.instance().reset_cache()
 
 
 def _join_cluster(address: str) -> None:
@@ -88,7 +92,6 @@ def _driver_state() -> Iterator[None]:
     """Import Ray and keep its notices off standard output; afterwards disconnect, and forget the token."""
     with _variables_restored(RAY_USAGE_STATS_ENABLED="0", RAY_BACKEND_LOG_LEVEL="error"), _handlers_restored():
         import ray
-        from ray._raylet import AuthenticationTokenLoader
 
     logger = logging.getLogger("ray")
     with (
@@ -101,7 +104,7 @@ def _driver_state() -> Iterator[None]:
             yield
         finally:
             ray.shutdown()
-            AuthenticationTokenLoader.instance().reset_cache()
+            _forget_token()
 
 
 @contextmanager

@@ -89,7 +89,7 @@ def _start_node(cpus: int, folder: Path) -> str:
     import ray
 
     least, most = _OBJECT_STORE_BYTES
-    node = ray.init(
+    ray.init(
         address="local",
         include_dashboard=False,
         num_cpus=cpus,
@@ -105,7 +105,7 @@ def _start_node(cpus: int, folder: Path) -> str:
             "max_direct_call_object_size": 1_500_000,
         },
     )
-    return str(node.address_info["gcs_address"])
+    return str(ray.get_runtime_context().gcs_address)
 
 
 def _end_descendants() -> None:

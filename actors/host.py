@@ -3,7 +3,7 @@
 import pickle
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import psutil
 import ray
@@ -51,10 +51,10 @@ class Host:
         return int(usage.rss - getattr(usage, "shared", 0))
 
 
+_as_actor = cast(Any, ray.remote)(concurrency_groups={"health": 1})
 # A class for each role, because `ps` and Ray's dashboard name a process after its class: ray::WorkerHost.
 HOSTS: dict[Role, Any] = {
-    role: ray.remote(concurrency_groups={"health": 1})(type(f"{role.title()}Host", (Host,), {"__module__": __name__}))
-    for role in get_args(Role)
+    role: _as_actor(type(f"{role.title()}Host", (Host,), {"__module__": __name__})) for role in get_args(Role)
 }
 
 

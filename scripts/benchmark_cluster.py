@@ -91,7 +91,7 @@ def large_table(game: str = "kuhn:players=3,ranks=60", rows: float = 5e7, worker
     """TPI's table on a game with many hands grows by dozens of rows a trajectory."""
     peak, watch = PeakMemory(), Watch(lambda progress: progress.figures.get("table/rows", 0) >= rows)
     sampling = {"reweight": False, "plans": 2, "chunk_size": 4096}
-    solve(game, watch, tree="tpi", time=7200, workers=workers, sampling=sampling, cluster={"shards": 4})
+    solve(game, watch, tree="tpi", time=7200, workers=workers, sampling=sampling, cluster={"shards": 3})
     last = watch.seen[-1]
     table, held = last.figures["table/rows"], last.figures["table/most_rows_on_a_worker"]
     print(f"{table:,.0f} rows in {format_bytes(last.figures['table/bytes'])} after {last.samples:,} samples")
