@@ -22,7 +22,7 @@ SMALL_DAG = 500_000
 # Beyond that, its time grows with the edges, and that of column generation about with the square of the joints.
 EDGES_PER_SQUARED_JOINT = 0.1
 # Building a DAG gives no bound until it ends, so a larger one is never chosen, nor one that needs most of --time.
-LARGE_DAG = 100_000_000
+LARGE_DAG = 300_000_000
 EDGES_SOLVED_PER_SECOND = 1e6
 # With more leaves, one full pass takes longer than a whole round of samples.
 MAX_FULL_PASS_LEAVES = 1e8

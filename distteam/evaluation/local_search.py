@@ -105,14 +105,14 @@ class LocalSearch:
     def policy(self, strategy: Strategy, plan: int, otherwise: Floats | None = None) -> Floats:
         """[sequence] one plan in full, playing as `otherwise` at the infosets that it leaves out."""
         sequences, probabilities = strategy.entries(plan)
-        return self.normalised(np.bincount(sequences, probabilities, len(self.uniform)), otherwise)
+        return self.normalised(add_at(sequences, probabilities, len(self.uniform)), otherwise)
 
     def own_reach(self, reach: Floats) -> Floats:
         """[sequence] the total reach of the joints that end in each."""
         decisions = self.decisions
         shift = self.infosets.first_sequence[decisions.infoset] - decisions.first_joint[:-1]
         sequences = shift.repeat(np.diff(decisions.first_joint)) + np.arange(1, len(reach))
-        return np.bincount(sequences, reach[1:], len(self.uniform))
+        return add_at(sequences, reach[1:], len(self.uniform))
 
     def merged(self, strategy: Strategy) -> Floats:
         """[sequence] the one policy that plays as a single seat's whole strategy does (Kuhn's theorem)."""
@@ -120,6 +120,11 @@ class LocalSearch:
         for plan, weight in enumerate(strategy.weights):
             reach += weight * self.reach(self.policy(strategy, plan))
         return self.normalised(self.own_reach(reach))
+
+
+def add_at(places: Ints, values: Floats, size: int) -> Floats:
+    """The sum of the values that go to each place."""
+    return np.bincount(places, values, size).astype(np.float64, copy=False)
 
 
 @lean_kernel

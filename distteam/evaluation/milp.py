@@ -70,7 +70,7 @@ def solve_milp(
     )
 
 
-def quiet_highs(**options: object) -> Any:
+def quiet_highs(**options: bool | float | str) -> Any:
     import highspy
 
     highs = highspy.Highs()

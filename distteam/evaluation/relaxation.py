@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from distteam.errors import TooLargeError
-from distteam.evaluation.local_search import Infosets
+from distteam.evaluation.local_search import Infosets, add_at
 from distteam.kernels import Flags, Floats, Ints, kernel, lean_kernel
 from distteam.memory import require_memory
 from distteam.trees.decisions import Decisions
@@ -44,7 +44,7 @@ class Relaxation:
 
     def spread(self, gains: Floats) -> Floats:
         """[joint here] from gains over the original joints."""
-        return np.bincount(self.place, gains, self.joints)
+        return add_at(self.place, gains, self.joints)
 
     def bound(self, gains: Floats, multipliers: Floats) -> float:
         """No plan gains more than this. Multipliers that are negative or not numbers count as 0."""
@@ -61,7 +61,7 @@ class Relaxation:
         actions = np.diff(first_joint)[situations]
         sequences = runs(self.infosets.first_sequence[self.decisions.infoset[situations]], actions)
         played = np.maximum(reach[runs(first_joint[situations], actions)], 0)
-        return np.bincount(sequences, played, self.infosets.first_sequence[-1])
+        return add_at(sequences, played, self.infosets.first_sequence[-1])
 
 
 def relax(infosets: Infosets, decisions: Decisions, max_joints: int, keep: Flags | None = None) -> Relaxation:
@@ -77,7 +77,7 @@ def relax(infosets: Infosets, decisions: Decisions, max_joints: int, keep: Flags
         room = min(4 * room + 4, max_joints)
         require_memory(room * len(seats) * BYTES_PER_JOINT_AND_MEMBER, "The pair relaxation")
         closure = _close(decisions, keep, member, len(seats), room)
-    alone = (closure.wider < 0).all(axis=1)
+    alone = closure.wider.max(axis=1, initial=-1) < 0
     return Relaxation(infosets, closure.decisions, closure.place, _consistency(closure, len(member)), alone)
 
 
@@ -147,7 +147,7 @@ class _Growing(NamedTuple):
     first_joint: Ints
     situation: Ints  # [joint] the situation that leads to it
     slots: Ints
-    count: Ints  # [1] of situations
+    size: Ints  # [1] of situations
 
 
 @lean_kernel
@@ -159,12 +159,12 @@ def _situation(tree: _Growing, parent: int, infoset: int, actions: int) -> int:
         if tree.parent[known] == parent and tree.infoset[known] == infoset:
             return known
         slot = (slot + 1) & (len(tree.slots) - 1)
-    new = tree.count[0]
+    new = tree.size[0]
     first = tree.first_joint[new]
     if first + actions > len(tree.situation):
         return -1
     tree.slots[slot], tree.parent[new], tree.infoset[new] = new, parent, infoset
-    tree.first_joint[new + 1], tree.count[0] = first + actions, new + 1
+    tree.first_joint[new + 1], tree.size[0] = first + actions, new + 1
     for joint in range(first, first + actions):
         tree.situation[joint] = new
     return new
@@ -190,7 +190,7 @@ def _close(decisions: Decisions, keep: Flags, member: Ints, members: int, room: 
 
     wider, last = np.full((room, members), -1, np.int32), np.empty((room, members), np.int32)
     current = 0
-    while current < tree.count[0]:
+    while current < tree.size[0]:
         parent, infoset = tree.parent[current], tree.infoset[current]
         actions = tree.first_joint[current + 1] - tree.first_joint[current]
         for other in range(members if parent else 0):

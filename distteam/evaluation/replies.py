@@ -101,7 +101,7 @@ class GeneratedReplies(Replies):
         self._rng = np.random.default_rng(0)
         self._plans = sparse.csr_array((0, responder.side.game.sequences))
         self._reaches = sparse.csr_array((0, responder.side.joints))
-        self._duals = np.ones(1)
+        self._duals: Floats = np.ones(1)
         self._keep([responder.search.uniform])
         add_rows(highs, sparse.csr_array([[-1.0]]))
 

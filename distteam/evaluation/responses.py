@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from distteam.errors import TooLargeError
 from distteam.evaluation.certificate import EXACT, Guarantee
 from distteam.evaluation.gains import gains_against
-from distteam.evaluation.local_search import Found, Infosets, LocalSearch
+from distteam.evaluation.local_search import Found, Infosets, LocalSearch, add_at
 from distteam.evaluation.milp import solve_milp
 from distteam.evaluation.multipliers import RelaxedLearner
 from distteam.evaluation.relaxation import Relaxation, informed_gain, leading_to, relax
@@ -23,6 +24,7 @@ from distteam.settings import Settings
 from distteam.strategy import Strategy
 from distteam.trees.belief_dag import BeliefDag, BuildStoppedError, built_dag, dag_of, estimate_dag
 from distteam.trees.belief_dag_flows import best_response
+from distteam.trees.decisions import MAX_JOINTS
 from distteam.trees.sides import Side
 
 MILP = "MILP dual bound"
@@ -100,7 +102,9 @@ class Responder:
                 return dag_of(side, lambda: self._late(deadline))
         except (TooLargeError, BuildStoppedError):
             pass
-        return self._subsets if stretch and work < math.inf else None
+        with suppress(TooLargeError):
+            return self._subsets if stretch and work < math.inf else None
+        return None
 
     def respond(
         self,
@@ -144,7 +148,9 @@ class Responder:
             return exact_pass.respond(gains, otherwise)
         self.ticks += 2 * len(exact_pass.graph.child)
         gain, sequences = best_response(exact_pass, gains)
-        return Found(gain, self.search.normalised(np.bincount(sequences, minlength=len(otherwise)), otherwise))
+        return Found(
+            gain, self.search.normalised(add_at(sequences, np.ones(len(sequences)), len(otherwise)), otherwise)
+        )
 
     def _check(self, gains: Floats, witness: Witness) -> _Proof | None:
         """A witness only steers a computation that is valid for any input, so a false one cannot give a false bound."""
@@ -153,7 +159,7 @@ class Responder:
             return _Proof(self.relaxation.bound(gains, multipliers), RELAXATION, witness)
         if steps is not None and steps.size == 1 and start is not None and start.shape == self.search.uniform.shape:
             policy = self.search.normalised((start != 0).astype(np.float64))
-            return self._run_milp(gains, policy, int(np.nan_to_num(steps.item())), self.budget.relaxation_joints)[1]
+            return self._run_milp(gains, policy, int(np.nan_to_num(steps.item())), MAX_JOINTS // 4)[1]
         return None
 
     def _by_relaxation(

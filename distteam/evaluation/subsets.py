@@ -8,6 +8,7 @@ from distteam.evaluation.local_search import Found
 from distteam.evaluation.relaxation import runs
 from distteam.evaluation.subset_tables import Moves, Tables, fill_table, lay_axes
 from distteam.kernels import Flags, Floats, Ints, kernel
+from distteam.memory import require_memory
 from distteam.trees.sides import Side
 
 # Larger tables leave the processor's cache, and the relaxation is the better buy.
@@ -29,9 +30,16 @@ class SubsetPass:
         game, members = side.game, len(side.seats)
         self._moves, self._first_sequence = _find_moves(side), game.tree.first_sequence
         levels, cells = len(np.unique(game.infoset_time)), 2 ** (game.hand_count * members)
-        axes = (np.zeros(shape, np.int64) for shape in (members, (members, game.hand_count), (members, members)))
-        path = (np.zeros(levels, np.int64) for _ in range(2))
-        self._tables = Tables(*axes, *path, np.empty((levels, cells)), np.empty((levels, cells)))
+        require_memory(16 * levels * cells, "A pass over sets of hands")
+        self._tables = Tables(
+            bits=np.zeros(members, np.int64),
+            bit=np.zeros((members, game.hand_count), np.int64),
+            shift=np.zeros((members, members), np.int64),
+            edge=np.zeros(levels, np.int64),
+            cursor=np.zeros(levels, np.int64),
+            sums=np.empty((levels, cells)),
+            best=np.empty((levels, cells)),
+        )
 
     def respond(self, gains: Floats, otherwise: Floats) -> Found:
         """The best plan, which plays as the policy `otherwise` where nothing is at stake."""

@@ -8,7 +8,9 @@ and less while it brings no progress.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
 
 from distteam.control import Control, SolverState
 from distteam.errors import TooLargeError
@@ -25,6 +27,8 @@ PREFIX = "columns/"
 BYTES_PER_JOINT = 120
 SHORTEST_TURN = 2e7  # ticks
 MAX_HANDICAP = 16
+# Beyond this, the MILP's first LP alone takes minutes, and nothing but the time limit can interrupt it.
+MAX_MILP_JOINTS = 60_000
 # A turn brings progress if it closes this share of the gap.
 PROGRESS = 0.01
 
@@ -57,7 +61,9 @@ def solve_columns(control: Control) -> None:
         held = control.certificate.of(side).strategy
         judge.for_pool[side].append(held)
         judge.examine(side, held)
-    queue = _strands(judge)
+    if control.stopped and control.saved_state:
+        return
+    queue = [] if control.stopped else _strands(judge)
     while queue and not (control.stopped or judge.solved):
         turns = min(queue, key=lambda turns: turns.charged)
         if not _take_turn(judge, turns):
@@ -124,7 +130,8 @@ def _gaps(judge: Judge) -> tuple[float, float]:
 
 def _state(control: Control, queue: list[_Turns]) -> SolverState:
     """Strands that have had no turn in this sitting keep what they saved in the last."""
-    state, saved = {}, control.saved_state
+    state: dict[str, NDArray[Any]] = {}
+    saved = control.saved_state
     for turns in queue:
         prefix = f"{PREFIX}{turns.name}/"
         if turns.strand is None:
@@ -153,7 +160,8 @@ class _Prover:
         enough, known = wanted - judge.conceded(side.other), candidate.reply.gain
         judge.prove(side, candidate, enough if known < enough else None)
         if candidate.reply.gain == known:
-            grown = {name: 2 * getattr(budget, name) for name in ("milp_joints", "milp_steps")}
+            joints = max(budget.milp_joints, min(2 * budget.milp_joints, MAX_MILP_JOINTS))
+            grown = {"milp_joints": joints, "milp_steps": 2 * budget.milp_steps}
             self._responder.budget = budget.model_copy(update=grown)
 
     def state(self) -> SolverState:

@@ -162,8 +162,8 @@ class RelaxedPlay(_Play):
         require_memory(RELAXED_BYTES_PER_JOINT * relaxation.joints, "Self-play against the relaxation")
         self._is_paired = paired is not None
         self._side, self._legal = side, _signal_learner(judge, side)
-        typical = judge.responders[side].search
-        self._relaxed = RelaxedLearner(relaxation, tables.stakes(side.other, typical.reach(typical.uniform)))
+        typical_reach = side.joint_reach(judge.responders[side].search.uniform)
+        self._relaxed = RelaxedLearner(relaxation, tables.stakes(side.other, typical_reach))
         super().__init__(judge, tables, {side.other: self._relaxed, side: self._legal})
 
     def _end_epoch(self) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from distteam.evaluation.local_search import Infosets, LocalSearch
 from distteam.evaluation.relaxation import leading_to
+from distteam.exact.rules import Rule, Step, predictive
 from distteam.kernels import Flags, Floats, Ints, inline_kernel, lean_kernel
 from distteam.strategy import Strategy, stack_plans
 from distteam.trees.decisions import Decisions, Followers
@@ -19,6 +20,7 @@ from distteam.trees.sides import Side
 BYTES_PER_SEQUENCE_AND_SIGNAL = 16
 # Smaller probabilities are dropped: their products would be subnormal numbers, which are slow.
 NEGLIGIBLE = np.float32(1e-6)
+LEAST_REGRET = np.float32(1e-30)
 LEAST_REACH = np.float32(2.0**-30)
 # The draw gives this much to all signals alike, so that the other side learns to answer the idle ones too.
 FLOOR = 1e-3
@@ -44,15 +46,21 @@ class _Walk(NamedTuple):
 
 
 class SignalLearner:
-    def __init__(self, side: Side, search: LocalSearch, signals: int, rng: np.random.Generator) -> None:
-        game = side.game
+    def __init__(
+        self, side: Side, search: LocalSearch, signals: int, rng: np.random.Generator, rule: Rule = predictive
+    ) -> None:
+        game, self._rule = side.game, rule
         self._side, self._search, self._rng = side, search, rng
         self._tree = side.decisions, side.followers, search.infosets
         self.plans = Plans(*(np.zeros((game.sequences, signals), np.float32) for _ in Plans._fields))
         for signal in range(signals):
             self.plans.policy[:, signal] = search.random_policy(rng) if signal else search.uniform
+        stacks = np.empty((4, side.joints), np.int32)
         self._walk = _Walk(
-            *(np.empty(side.joints, np.int32) for _ in range(4)),
+            stacks[0],
+            stacks[1],
+            stacks[2],
+            stacks[3],
             np.empty((len(np.unique(game.infoset_time)) + 3, signals), np.float32),
             np.empty(game.infosets, np.int32),
             np.full(game.infosets, -1, np.int32),
@@ -65,18 +73,19 @@ class SignalLearner:
         self._play(0.0)
 
     def observe(self, gains: Floats) -> None:
-        """One step of predictive CFR+ for each member in turn, then for the draw. Gains should be about 1 in all."""
-        live = leading_to(self._side.decisions, gains != 0)
+        """One step of CFR for each member in turn, then for the draw. Gains should be about 1 in all."""
+        self.iterations += 1
+        step, live = self._rule(float(self.iterations)), leading_to(self._side.decisions, gains != 0)
         for seat in self._search.seats:
             met = _collect_values(*self._tree, seat, gains, live, self.plans.policy, self._walk)
-            _update_regrets(self._search.infosets, self.plans, self._walk, met)
+            _update_regrets(self._search.infosets, self.plans, step, self._walk, met)
         values = self._walk.value[-1].astype(np.float64)
         newest = values - self._draw @ values
-        self._draw_regret[:] = np.maximum(self._draw_regret + newest, 0.0)
-        if (preference := np.maximum(self._draw_regret + newest, 0.0)).any():
+        self._draw_regret += newest
+        self._draw_regret *= np.where(self._draw_regret > 0, step.keep_positive, step.keep_negative)
+        if (preference := np.maximum(self._draw_regret + step.optimism * newest, 0.0)).any():
             self._draw = preference / preference.sum()
-        self.iterations += 1
-        self._play(float(self.iterations) ** 2)
+        self._play(step.weight)
 
     def arrays(self) -> dict[str, Floats]:
         """All that it has learnt, to be saved or overwritten."""
@@ -98,7 +107,7 @@ class SignalLearner:
     def strategy(self) -> Strategy:
         """Each signal's average plan, with its average weight."""
         used = np.flatnonzero(self.drawn >= 1e-3 * self.drawn.max())
-        plans = stack_plans([self._search.plan(self.average_policy(signal)).plans for signal in used])
+        plans = stack_plans([self._search.plan(self.average_policy(signal)).plans for signal in used.tolist()])
         return Strategy.weighted(plans, self.drawn[used] if self.drawn.any() else None)
 
     def _play(self, weight: float) -> None:
@@ -106,7 +115,7 @@ class SignalLearner:
         self.reach[:] = 0.0
         self.drawn += weight * draw
         self._walk.reach[0] = draw
-        _spread_reach(*self._tree, self.plans, np.float32(weight), self._walk, self.reach)
+        _spread_reach(*self._tree, self.plans, weight, self._walk, self.reach)
 
 
 @inline_kernel
@@ -163,7 +172,7 @@ def _spread_reach(
 @inline_kernel
 def _total(values: Floats) -> float:
     """Summed as integers, which unlike floats may be added in any order and so by vector instructions."""
-    total = 0
+    total = np.int64(0)
     for signal in range(len(values)):
         total += np.int32(values[signal] * (np.float32(1.0) / LEAST_REACH))
     return total * np.float64(LEAST_REACH)
@@ -218,9 +227,10 @@ def _collect_values(
 
 
 @lean_kernel
-def _update_regrets(infosets: Infosets, plans: Plans, walk: _Walk, met: int) -> None:
+def _update_regrets(infosets: Infosets, plans: Plans, step: Step, walk: _Walk, met: int) -> None:
     """From the last infoset met to the first. A signal without any positive regret keeps its policy."""
     expected, total, zero = walk.reach[0], walk.reach[1], np.float32(0.0)
+    keep_positive, keep_negative = np.float32(step.keep_positive), np.float32(step.keep_negative)
     for place in range(met - 1, -1, -1):
         infoset = walk.met[place]
         first, last = infosets.first_sequence[infoset], infosets.first_sequence[infoset + 1]
@@ -234,8 +244,10 @@ def _update_regrets(infosets: Infosets, plans: Plans, walk: _Walk, met: int) -> 
             regret, value = plans.regret[sequence], walk.value[sequence]
             for signal in range(len(value)):
                 newest = value[signal] - expected[signal]
-                regret[signal] = max(regret[signal] + newest, zero)
-                value[signal] = max(regret[signal] + newest, zero)
+                summed = regret[signal] + newest
+                summed *= keep_positive if summed > zero else keep_negative
+                regret[signal] = summed if abs(summed) > LEAST_REGRET else zero
+                value[signal] = max(regret[signal] + np.float32(step.optimism) * newest, zero)
                 total[signal] += value[signal]
         for sequence in range(first, last):
             policy, value = plans.policy[sequence], walk.value[sequence]
