@@ -46,7 +46,7 @@ def run(arguments: Sequence[str]) -> int:
     except MemoryError:
         return _fail("Out of memory. A run keeps its last checkpoint; --memory makes it stop in time.", 1)
     except OSError as error:
-        return _fail(str(error), 1)
+        return _fail(f"{error.filename or 'Failed'}: {error.strerror}." if error.strerror else str(error), 1)
     except KeyboardInterrupt:
         return 130
     except Exception:

@@ -34,10 +34,13 @@ def export(
     from distteam import api
     from distteam.runs.export import WRITERS
     from distteam.runs.files import replacing
+    from distteam.runs.folder import require_no_part_of_a_run
 
     kind = kind or ("csv" if out and out.suffix.lower() == ".csv" else "json")
     if kind not in WRITERS:
         raise InputError(f"format cannot be {kind!r}. {nearest(kind, WRITERS)}")
+    if out:
+        require_no_part_of_a_run(out)
     with reserved_stdout() as stdout:
         result = api.load(run)
         with replacing(out) if out else nullcontext(stdout.buffer) as file:

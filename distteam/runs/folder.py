@@ -42,6 +42,13 @@ def find_run(run: PathName) -> Path:
     raise InputError(f"{problem} {nearest(str(folder), closest) if others else '`distteam solve` makes one.'}")
 
 
+def require_no_part_of_a_run(file: Path) -> None:
+    path = file.resolve()
+    is_saved = path.name in (RECORD, GAME) and (path.parent / CHECKPOINTS).is_dir()
+    if is_saved or (path.parent.parent.name == CHECKPOINTS and (path.parent / MANIFEST).exists()):
+        raise InputError(f"{file} is part of a run. Name another file.")
+
+
 def checkpoint_folders(folder: Path) -> list[Path]:
     """Newest first. One that is still being written has another name."""
     found = (path for path in folder.glob(f"{CHECKPOINTS}/*") if path.name.isdecimal())

@@ -39,6 +39,11 @@ class Monitor:
         self._thread = threading.Thread(target=self._watch, name="distteam monitor", daemon=True)
 
     def start(self) -> None:
+        budget, used = self._control.settings.memory, self.progress().memory
+        if budget is not None and used >= budget:
+            raise InputError(
+                f"{format_bytes(used)} are in use before solving. Raise --memory, which is {format_bytes(budget)}."
+            )
         self._thread.start()
 
     def close(self) -> None:
@@ -68,7 +73,7 @@ class Monitor:
         )
 
     def _watch(self) -> None:
-        began, next_record = time.monotonic(), 0.0
+        last_seconds, clock_moved, next_record = 0.0, time.monotonic(), 0.0
         while not self._closing.wait(TICK_SECONDS):
             seconds, now = self._control.seconds, time.monotonic()
             self._count_samples(seconds)
@@ -76,9 +81,10 @@ class Monitor:
             self._guard_memory(progress.memory)
             if self._control.stopped == "interrupted":
                 self._display.note_once(STOPPING, "stopping")
-            elif seconds > TICK_SECONDS:
+            elif seconds > max(last_seconds, TICK_SECONDS):
+                last_seconds, clock_moved = seconds, now
                 self._display.show(progress)
-            elif now - began > SLOW_START_SECONDS:
+            elif now - clock_moved > SLOW_START_SECONDS:
                 self._display.note_once(STARTING, SLOW_START)
             if now >= next_record:
                 next_record = now + min(max(1.0, seconds / 300), 15.0)

@@ -63,7 +63,7 @@ class Result:
         return Agent(self, seat, seed, **options)
 
     def openspiel_policies(self, game: Any = None) -> list[tuple[float, Any]]:
-        """For a game from OpenSpiel: weights and `TabularPolicy` objects, each covering all players.
+        """For a game from OpenSpiel: weights and `Policy` objects, each covering all players.
 
         Pass the OpenSpiel `game` if it cannot be loaded again from its name.
         """

@@ -42,6 +42,13 @@ def test_other_files_are_never_replaced(counting, out):
     assert [path.read_text() for path in Path("papers").iterdir()] == ["mine"]
 
 
+@pytest.mark.parametrize("name", ["run.json", "checkpoints/000001/checkpoint.json"])
+def test_an_export_does_not_replace_part_of_a_run(counting, cli, name):
+    distteam.solve("3K3", samples=2, out="run")
+    assert cli("export", "run", "--out", f"run/{name}").code == 2
+    assert distteam.load("run").samples == 2
+
+
 def test_a_refused_run_leaves_nothing_and_destroys_nothing(counting, use_method, cli):
     distteam.solve("3K3", samples=2, out="old")
     use_method(refuse)

@@ -130,6 +130,12 @@ def test_the_memory_of_actors_counts_towards_the_budget(counting, use_method, cl
     assert distteam.load(done.json["run"]).samples == done.json["samples"] > 0
 
 
+def test_a_budget_that_is_spent_before_solving_is_refused(counting):
+    with pytest.raises(InputError, match="Raise --memory"):
+        distteam.solve("3K3", memory="10MB", out="run")
+    assert not Path("run").exists()
+
+
 def test_compiling_and_starting_up_are_announced_and_not_counted(use_method, cli):
     clocks = []
 
