@@ -85,8 +85,8 @@ def ours(method: str, job: Job) -> Figures:
         os.environ["NUMBA_CACHE_DIR"] = job["cache"]
     import distteam
 
-    sampled = {"method": "mccfr", "tree": "tpi", "workers": 0}
-    settings = {
+    sampled: Job = {"method": "mccfr", "tree": "tpi", "workers": 0}
+    settings: Job = {
         "auto": {},
         "mccfr": sampled,
         "mccfr, one Ray worker": sampled | {"workers": 1},

@@ -55,16 +55,13 @@ def _solve_tpi(control: Control, form: Form) -> None:
 class _LossySolver(_Solver):
     """The certificate's gap cannot close, so the run ends when the lossy game's own gap has."""
 
-    def run(self) -> None:
-        self.floor = self.target
-        super().run()
-
-    def _finish(self) -> None:
-        control, self_play = self.control, self.self_play
-        if not control.stopped and self_play.iterations and -self_play.held(0) - self_play.held(1) <= self.floor:
+    def _check(self) -> float:
+        control, trigger = self.control, self.trigger
+        gap = super()._check()
+        if not control.stopped and (self.exhausted or gap <= trigger):
             control.note("The lossy form is solved. The gap that remains comes from the prescriptions that it drops.")
             control.stop("converged")
-        super()._finish()
+        return gap
 
 
 class _MptaSolver:
@@ -92,7 +89,7 @@ class _MptaSolver:
     def run(self) -> None:
         control, settings, idle = self.control, self.control.settings, 0
         worthwhile = max((settings.gap or 0.0) / 10, NEGLIGIBLE * control.contest.payoff_span)
-        limit = settings.dag.iterations or math.inf
+        limit = int(self.iterations[0]) + (settings.dag.iterations or math.inf)
         while not control.stopped:
             on_time = self._iterate_to(min(max(FIRST_PROOF, PROOF_GROWTH * int(self.iterations[0])), limit))
             before = control.certificate.lower

@@ -35,7 +35,7 @@ Series = dict[str, list[tuple[float, float]]]
 
 def convergence_charts(history: Sequence[Point]) -> list[Chart]:
     """The bounds, and the gap on a log scale, against solver time. A chart with no point is left out."""
-    kept = np.unique(np.geomspace(1, len(history), MAX_POINTS).round().astype(int) - 1) if history else []
+    kept = sorted({round(place) - 1 for place in np.geomspace(1, len(history), MAX_POINTS)}) if history else []
     points = [history[index] for index in kept]
     bounds = {
         "upper": [(point.seconds, point.upper) for point in points if point.upper is not None],

@@ -44,7 +44,7 @@ def _hands_shown(side: Side, plan: Behaviour, mixture: Behaviour) -> Iterator[Te
         first_child = game.tree.first_child[game.infoset_node[spot.infosets[0]]]
         played = spot.policy * spot.visits[:, None]
         seen = policy_at(game, mixture, spot.infosets) * mixture.visits[spot.infosets, None]
-        for action in np.flatnonzero(played.sum(axis=0) >= RARE * spot.visits.sum()):
+        for action in np.flatnonzero(played.sum(axis=0) >= RARE * spot.visits.sum()).tolist():
             moved = _distance(played[:, action], spot.visits)
             if moved >= INFORMATIVE and _teammate_acts_below(side, spot.seat - 1, first_child + action):
                 teammate, onlooker = (_hands(spot, hands[:, action]) for hands in (played, seen))

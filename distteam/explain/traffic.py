@@ -32,7 +32,7 @@ class Traffic:
     def __init__(self, side: Side, other_strategy: Strategy | None = None) -> None:
         self.side, self.game = side, side.game
         self._has_tree = not isinstance(self.game, DiscoveredGame)
-        self._exposure = np.zeros(0)
+        self._exposure: Floats = np.zeros(0)
         self.is_measured = self._has_tree and self.game.leaves <= MAX_LEAVES
         if self.is_measured:
             try:
@@ -46,7 +46,7 @@ class Traffic:
         if self.is_measured:
             decisions = self.side.decisions
             arrivals = self.side.joint_reach(policy)[decisions.parent] * self._exposure
-            return Behaviour(policy, np.bincount(decisions.infoset, arrivals, game.infosets), arrivals)
+            return Behaviour(policy, np.bincount(decisions.infoset, arrivals, game.infosets).astype(float), arrivals)
         visits = np.zeros(game.infosets)
         visits[game.sequence_infoset[strategy.entries(plan)[0]]] = 1
         if self._has_tree:

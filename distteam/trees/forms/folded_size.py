@@ -26,13 +26,14 @@ def folded_nodes(contest: Contest, form: Form, censuses: list[Census], work: int
 
 
 def count_by_walking(converted: FoldedGame, work: int, max_nodes: int) -> Count:
+    total = 0
+
     def below(positions: Iterator[list[Fold]]) -> Iterator[Fold]:
         nonlocal total
         for folds in positions:
             total += len(folds) > 1
             yield from folds
 
-    total = 0
     known: dict[Hashable, int] = {}
     path: list[tuple[Hashable, int, Iterator[Fold]]] = [(None, 0, below(iter([converted.opening()])))]
     while path and work > 0 and total <= max_nodes:

@@ -94,7 +94,8 @@ def _links(coordinator: Coordinator, point: Point, end_of_joint: Ints, names: di
 def _unrolled(graph: Graph) -> Graph:
     """Perfect recall: a copy of each node for each path to it, breadth first."""
     nodes = len(graph.first_choice) - 1
-    level, numbered = np.zeros(1, np.int64), 1
+    level: Ints = np.zeros(1, np.int32)
+    numbered = 1
     choice_counts, child_counts, children = [], [], []
     while len(level):
         choices, counts = _runs(graph.first_choice, level)

@@ -91,6 +91,6 @@ class UnfoldedGame(TwoPlayerGame):
         moves = np.flatnonzero(weights > 0)
         labels = self.action_labels(node)
         chance = ChanceNode(
-            [labels[move] for move in moves], (tree.move_probability[children] * weights)[moves].tolist()
+            [labels[move] for move in moves.tolist()], (tree.move_probability[children] * weights)[moves].tolist()
         )
         return chance, [History(child, deal, memory) for child in children[moves].tolist()]
