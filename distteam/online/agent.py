@@ -68,7 +68,9 @@ def playbook_for(side: Side, strategy: Strategy, refinement: Refinement | None) 
         return Blueprint(side, strategy)
     from distteam.online.refiner import Refiner
 
-    return Refiner(side, strategy, refinement)
+    refiner = Refiner(side, strategy, refinement)
+    refiner.warm_up()
+    return refiner
 
 
 def _hand_number(hand: int) -> int:

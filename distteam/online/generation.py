@@ -1,12 +1,10 @@
-"""Solves one gadget by column generation (Algorithm 1 of Subgame Solving in Adversarial Team Games).
-
-Work is counted, never timed, so that teammates stop at the same point. A unit is roughly a microsecond.
-"""
+"""Solves one gadget by column generation (Algorithm 1 of Subgame Solving in Adversarial Team Games)."""
 
 import numpy as np
 from scipy import sparse
 
 from distteam.kernels import Ints
+from distteam.online import costs
 from distteam.online.adversaries import Adversary
 from distteam.online.dag_columns import dag_columns
 from distteam.online.gadget import Gadget
@@ -15,19 +13,11 @@ from distteam.online.master import Aim, Master, Solution
 from distteam.online.subgames import Subgame
 from distteam.strategy import stack_plans
 
-ITERATION_WORK = 1500
-ENTRY_WORK = 0.2
-EDGE_WORK = 0.004
 # Most subgames are solved in fewer iterations than it takes to build their DAG.
 ITERATIONS_BEFORE_DAG = 2
 DAG_SHARE = 0.7
 # A column must beat its belief's price by this share of the largest counterfactual reach.
 TOLERANCE = 1e-9
-
-
-def iteration_work(leaves: int, joints: int, entries: int) -> float:
-    """Of one iteration, from the sizes of the payoff matrix, of the pricing problem and of the linear program."""
-    return ITERATION_WORK + ENTRY_WORK * (leaves + joints + entries)
 
 
 class ColumnGeneration:
@@ -49,23 +39,23 @@ class ColumnGeneration:
         return stack_plans(self._plans)
 
     def run(self, work: float) -> Solution | None:
-        """At least one iteration. None if the linear program fails."""
+        """At least one iteration, if there is any work to spend. None if the linear program fails."""
         solution = self._master.solve()
         while solution and work > 0 and self._price(solution):
-            work -= iteration_work(self._subgame.losses.nnz, len(self._gadget.joint), self._master.entries)
+            work -= costs.simplex(self._master.pivots, self._master.entries)
+            work -= costs.pricing(self._subgame.losses.nnz, len(self._gadget.joint))
             self._iterations += 1
-            if self._iterations == ITERATIONS_BEFORE_DAG and work > 0:
-                work -= self._add_from_dag(work * DAG_SHARE)
+            if self._iterations == ITERATIONS_BEFORE_DAG and self._add_from_dag(DAG_SHARE * work):
+                work -= DAG_SHARE * work
             solution = self._master.solve() or solution
         return solution
 
-    def _add_from_dag(self, work: float) -> float:
-        """Returns the work done."""
-        columns = dag_columns(self._subgame, self._gadget, self._adversary, self._aim, work / EDGE_WORK)
-        if columns is None:
-            return 0.0
-        self._add(np.arange(columns.shape[0]) % len(self._gadget.beliefs.mass), columns)
-        return work
+    def _add_from_dag(self, work: float) -> bool:
+        """Returns whether the subgame is small enough."""
+        columns = dag_columns(self._subgame, self._gadget, self._adversary, self._aim, work / costs.EDGE_VISIT)
+        if columns is not None:
+            self._add(np.arange(columns.shape[0]) % len(self._gadget.beliefs.mass), columns)
+        return columns is not None
 
     def _price(self, solution: Solution) -> bool:
         """Look for better plans in all beliefs at once, by local search from the last plans and from scratch."""

@@ -41,7 +41,7 @@ const poker = (name, hasBoard) => ({
   words: (move) => move.replace("board=", "board card "),
   piece: card,
   holding: (view, seat) => [view.cards[seat - 1] === null ? hiddenCard() : card(view.cards[seat - 1])],
-  said: (view, seat) => [[...movesOf(view, seat).slice(-1), `${view.stakes.paid[seat - 1]} in`].join(" · ")],
+  said: (view, seat) => [[...movesOf(view, seat).slice(-1), `${view.stakes.paid[seat - 1]} in the pot`].join(" · ")],
   centre({ stakes }) {
     const pot = captioned("Pot", el("span", "chip", String(stakes.paid.reduce((sum, paid) => sum + paid))));
     const board = stakes.board === null ? el("span", "card empty") : card(stakes.board);
@@ -91,13 +91,23 @@ function dice({ hand_count: faces }) {
   };
 }
 
+// The last round leaves no choice, so it is not in the history.
+function withLastCard(ranks, kind) {
+  const last = String(((ranks.length + 1) * (ranks.length + 2)) / 2 - ranks.reduce((sum, rank) => sum + Number(rank), 0));
+  return [...ranks, last].map((rank) => card(rank, kind));
+}
+
 const goofspiel = {
   ...plain,
   name: "Goofspiel",
   prompt: "Bid a card. The highest bid takes the prize.",
-  holding: (view, seat) => [el("div", "row small", ...(view.over || seat === view.seat ? movesOf(view, seat).map((bid) => card(bid)) : [hiddenCard()]))],
+  holding(view, seat) {
+    const bids = movesOf(view, seat);
+    const unseen = seat === view.seat ? bids.map((bid) => card(bid, "dim")) : [hiddenCard()];
+    return [el("div", "row small", ...(view.over ? withLastCard(bids) : unseen))];
+  },
   centre(view) {
-    if (view.over) return [captioned("Prizes", ...movesOf(view, null).map((prize) => card(prize, "prize")))];
+    if (view.over) return [captioned("Prizes", ...withLastCard(movesOf(view, null), "prize"))];
     const past = [...view.knowing.matchAll(/prize (\d+): ([^;]+)/g)].map(([, prize, bids]) => captioned(bids, card(prize, "prize dim")));
     return [...past, captioned("Prize", card(view.knowing.match(/prize (\d+)/)[1], "prize"))];
   },

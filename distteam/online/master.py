@@ -65,6 +65,11 @@ class Master:
     def entries(self) -> int:
         return self._highs.getNumNz()
 
+    @property
+    def pivots(self) -> int:
+        """Of the last solve."""
+        return max(self._highs.getInfo().simplex_iteration_count, 0)
+
     def add(self, belief: Ints, losses: sparse.csr_array) -> None:
         """`losses` is [plan, variable of the adversary]. A plan's variable is its share of its belief."""
         scaled = losses.data * (self._scale * self._mass[belief]).repeat(np.diff(losses.indptr))

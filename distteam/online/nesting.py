@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from distteam.kernels import Floats, Ints
+from distteam.online import costs
 from distteam.online.adversaries import Adversary
 from distteam.online.blueprint import Blueprint
 from distteam.online.gadget import Beliefs, Gadget
-from distteam.online.generation import ColumnGeneration, iteration_work
+from distteam.online.generation import ColumnGeneration
 from distteam.online.ladder import Ladder
 from distteam.online.master import Aim, Solution
 from distteam.online.opposing_team import adversary_in
@@ -53,7 +54,7 @@ class Nesting:
         cuts = min(MAX_CUTS, MAX_PLAN_ENTRIES / max(side.game.infosets, 1)) / own
         ladder = Ladder.laid_out(blueprint.edges, reach)
         self.top = Level(ladder, np.arange(own), np.arange(others), np.zeros(others), cuts)
-        self._work = refinement.alpha * iteration_work(side.game.leaves, own, len(strategy) * others)
+        self._work = refinement.alpha * costs.root_iteration(side.game.leaves, own, others, len(strategy))
 
     def below(self, above: Level, state: int) -> Level | None:
         """None if the side has no move there, or its strategy never leads there."""

@@ -108,13 +108,15 @@ function seatButton(seat) {
 
 function seatBox(seat) {
   const { view, look } = state;
+  const score = view.scores[seat - 1];
+  const digits = Math.abs(score) < 100 ? 4 : 7;
   const payoff = view.payoffs?.[seat - 1];
   const result = el("span", payoff > 0 ? "gain" : payoff < 0 ? "loss" : "", signed(payoff ?? 0));
   const facts = el(
     "div",
     "",
     el("b", "", nameOf(seat)),
-    el("small", "", el("span", "role", sideOf(seat)), ` · total ${signed(view.scores[seat - 1], 6)}`),
+    el("small", "", el("span", "role", sideOf(seat)), " ", el("span", "total", `total ${signed(score, digits)}`)),
     el("div", "said", ...(view.over ? [result] : look.said(view, seat))),
   );
   const box = el("div", `seat ${sideOf(seat)}`, ...look.holding(view, seat), facts);
@@ -196,15 +198,15 @@ function showLog(view) {
 
 function showConvention({ plan, plans, weight, turns }) {
   const { look } = state;
-  const percent = (share) => `${Number((100 * share).toPrecision(3))}%`;
-  const choice = ([move, share]) => look.words(move) + (share < 1 ? ` ${percent(share)}` : "");
+  const percent = (share) => `${Number((100 * share).toPrecision(2))}%`;
+  const choice = ([move, share]) => look.words(move) + (share < 1 ? ` (${percent(share)})` : "");
   const rule = ({ holding, actual, policy }) =>
-    el("div", actual ? "rule actual" : "rule", look.piece(holding), el("b", "", Object.entries(policy).map(choice).join(", ")));
+    el("div", actual ? "rule actual" : "rule", look.piece(holding), el("b", "", `→ ${Object.entries(policy).map(choice).join(", ")}`));
   const turn = ({ seat, played, rules }) => [
     el("h3", "", `${nameOf(seat)}: ${look.words(played)}`),
     el("div", "rules", ...rules.map(rule)),
   ];
-  const drawn = plan ? `The team drew plan ${plan} of ${plans}, as it does in ${percent(weight)} of hands. ` : "";
+  const drawn = plans > 1 ? `The team drew plan ${plan} of ${plans}, as it does in ${percent(weight)} of hands. ` : "";
   const legend = turns.length ? "At each turn, this is what its plan would do with each holding; the actual one is marked." : "It had no move to make.";
   $("convention").replaceChildren(el("h2", "", "The team's convention"), el("p", "note", drawn + legend), ...turns.flatMap(turn));
   $("convention").hidden = false;

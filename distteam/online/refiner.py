@@ -3,18 +3,20 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from distteam.evaluation.relaxation import runs
+from distteam.games.poker import kuhn
 from distteam.kernels import Floats, Ints
 from distteam.online.blueprint import Blueprint
 from distteam.online.nesting import Level, Nesting
 from distteam.online.options import Refinement
 from distteam.strategy import Strategy
-from distteam.trees.sides import Side
+from distteam.trees.sides import Contest, Side
 
 CACHED_SUBGAMES = 20_000
 
@@ -40,6 +42,13 @@ class Refiner:
         self._subgames = self._nesting.subgames
         self._cache: OrderedDict[int, tuple[Level, _Moves] | None] = OrderedDict()
         self._lock = threading.Lock()
+
+    def warm_up(self) -> None:
+        """Do before play what the first moves would wait for: load the kernels, and solve the first subgame."""
+        _load_kernels()
+        with self._lock:
+            for root in self._subgames.children(-1)[:1]:
+                self._solved(root)
 
     def probabilities(self, infoset: int, draw: float) -> Floats:
         with self._lock:
@@ -99,6 +108,12 @@ class Refiner:
             totals = np.add.reduceat(policy, actions.cumsum() - actions, axis=1).repeat(actions, axis=1)
             policy /= np.where(totals > 0, totals, 1.0)
         return _Moves(level.ladder.edges, level.ladder.plan, sequences, policy)
+
+
+@cache
+def _load_kernels() -> None:
+    team = Contest(kuhn("3K4", players=3, ranks=4)).team
+    Refiner(team, Strategy.uniform(team.game), Refinement()).whole_strategy()
 
 
 def _joined(found: list[_Moves], sequences: int) -> Strategy:

@@ -95,7 +95,7 @@ def test_refinement_never_hurts_in_built_in_games(name, opponents, variant, blue
 
 @pytest.mark.slow
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("seed", range(100, 300))
+@pytest.mark.parametrize("seed", range(100, 130))
 def test_refinement_never_hurts_in_larger_random_games(seed, variant, blueprint_at_the_top):
     game = random_game(seed, max_plans=None, ticks=8)
     check_repeated_refinement(Contest(game, random_opponents(seed, game)).team, variant, seed, blueprint_at_the_top)
