@@ -8,6 +8,7 @@ from distteam.runs.text import format_bounds, format_count, format_duration, for
 
 ROWS = "table/rows"
 ITERATIONS = "solver/iterations"
+SOLVER_GAP = "dag/flow_gap"
 ACTOR_MEMORY = "memory/actors"
 
 

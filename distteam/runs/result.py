@@ -18,6 +18,7 @@ class Point(NamedTuple):
     samples: int
     lower: float | None
     upper: float | None
+    solver_gap: float | None = None  # on the solver's own graph, which proves nothing about the saved plans
 
 
 @dataclass(frozen=True, eq=False, repr=False)

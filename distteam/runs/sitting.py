@@ -15,7 +15,7 @@ from distteam.runs.display import Display
 from distteam.runs.files import SaveError
 from distteam.runs.limits import stop_rule, with_default_limits
 from distteam.runs.monitor import Monitor
-from distteam.runs.progress import Progress
+from distteam.runs.progress import SOLVER_GAP, Progress
 from distteam.runs.result import Point, Result, plain
 from distteam.runs.signals import Interrupted, Signals
 from distteam.runs.store import RunStore
@@ -88,12 +88,12 @@ class Sitting(Control):
         before = self.certificate
         super().offer(side, guarantee)
         if (before.lower, before.upper) != (self.certificate.lower, self.certificate.upper):
-            self._history.append(self._point())
-            if len(self._history) > MAX_HISTORY:
-                del self._history[1:-1:2]
+            self._remember(self._point())
 
     def report(self, figures: Mapping[str, float]) -> None:
         self._monitor.figures.update({name: float(figure) for name, figure in figures.items()})
+        if SOLVER_GAP in figures:
+            self._remember(self._point()._replace(solver_gap=float(figures[SOLVER_GAP])))
         if time.monotonic() >= self._next_callback:
             self._call_back()
 
@@ -182,6 +182,11 @@ class Sitting(Control):
             self._callback_error = error
             self.stop("callback")
         self._next_callback = time.monotonic() + CALLBACK_SECONDS
+
+    def _remember(self, point: Point) -> None:
+        self._history.append(point)
+        if len(self._history) > MAX_HISTORY:
+            del self._history[1:-1:2]
 
     def _point(self) -> Point:
         certificate = self.certificate
