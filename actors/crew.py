@@ -84,18 +84,18 @@ class Crew:
         """Hand out work, oldest version first, and queue some behind so that no worker waits for the driver."""
         ready = self.ready
         for queued in range(self._pool.calls_in_flight):
-            for worker in ready:
-                jobs = self._jobs[worker]
-                if len(jobs) == queued and all(job.chunks for job in jobs):  # A draw may take long.
-                    if not (job := self._next_job(newest_version, len(ready))):
-                        return
-                    self._send(worker, job, replicate)
+            # Nothing queues behind a draw, which may take long.
+            free = [w for w in ready if len(self._jobs[w]) == queued and all(job.chunks for job in self._jobs[w])]
+            for served, worker in enumerate(free):
+                if not (job := self._next_job(newest_version, len(ready), len(free) - served)):
+                    return
+                self._send(worker, job, replicate)
 
     def dismiss(self) -> None:
         for worker in self._jobs:
             self._pool.dismiss(worker)
 
-    def _next_job(self, newest_version: int, workers: int) -> Job | None:
+    def _next_job(self, newest_version: int, workers: int, free: int) -> Job | None:
         number = next((number for number, round_ in self.rounds.items() if round_.waiting), None)
         version = newest_version if number is None else self.version_read_by(number)
         if (draw := min(self._evaluations.due - self.drawing, default=math.inf)) <= version:
@@ -105,7 +105,8 @@ class Crew:
             return None
         round_ = self.rounds[number]
         in_time = _JOB_SECONDS / (self._seconds_per_trajectory * round_.sizes[0])
-        count = min(len(round_.waiting), math.ceil(len(round_.sizes) / workers), max(1, int(in_time)))
+        share = min(len(round_.sizes) / workers, len(round_.waiting) / free)
+        count = min(math.ceil(share), max(1, int(in_time)))
         return Job(version, [round_.waiting.popleft() for _ in range(count)])
 
     def _send(self, worker: Member, job: Job, replicate: bool) -> None:

@@ -46,10 +46,7 @@ def _open_pool(control: Control) -> Iterator[Pool]:
     from distteam.actors.connection import connected
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    useful = Crew.most_useful(settings)
-    if (settings.workers or 0) > useful:
-        control.note(f"Only {useful} workers can be kept busy. For more, raise `chunks` under [sampling] in a config.")
-    with connected(settings.address, min(settings.workers or cores, useful)):
+    with connected(settings.address, min(settings.workers or cores, Crew.most_useful(settings))):
         from distteam.actors.ray_pool import RayPool
 
         with closing(RayPool(control.contest, settings)) as pool:
@@ -70,6 +67,8 @@ class Training:
 
     def start(self) -> None:
         """Wait for the actors, but not for ever for those that no node has room for."""
+        if self._pool.wanted_workers > (useful := Crew.most_useful(self._control.settings)):
+            self._control.note(f"Only {useful} workers can be kept busy. For more, raise `chunks` under [sampling].")
         with self._recovering():
             self._load()
             patience = time.monotonic() + _STRAGGLER_SECONDS

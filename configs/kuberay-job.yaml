@@ -67,3 +67,4 @@ data:
 
     [sampling]
     chunks = 64
+    first_round = 1_048_576

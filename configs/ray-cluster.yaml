@@ -3,7 +3,9 @@
 #
 #   python -m build --wheel
 #   ray up configs/ray-cluster.yaml
-#   ray exec configs/ray-cluster.yaml --tmux 'distteam solve --config ~/configs/cluster.toml --out ~/runs/leduc'
+#   ray exec configs/ray-cluster.yaml --tmux 'distteam solve --config ~/configs/long-run.toml --address auto'
+#
+# To use all 64 CPUs, add `chunks = 64` under [sampling] in that config.
 cluster_name: distteam
 auth_mode: token  # `ray up` copies ~/.ray/auth_token to every node.
 max_workers: 8

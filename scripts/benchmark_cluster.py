@@ -87,11 +87,13 @@ def _round_costs(first: Progress, last: Progress) -> str:
     return ", ".join(costs)
 
 
-def large_table(game: str = "kuhn:players=3,ranks=60", rows: float = 5e7, workers: int = 2) -> None:
+def large_table(game: str = "kuhn:players=3,ranks=32", rows: float = 5e7, workers: int = 2) -> None:
     """TPI's table on a game with many hands grows by dozens of rows a trajectory."""
     peak, watch = PeakMemory(), Watch(lambda progress: progress.figures.get("table/rows", 0) >= rows)
-    sampling = {"reweight": False, "plans": 2, "chunk_size": 4096}
-    solve(game, watch, tree="tpi", time=7200, workers=workers, sampling=sampling, cluster={"shards": 3})
+    sampling = {"algorithm": "plain", "reweight": False, "plans": 2, "first_round": 16384, "chunk_size": 4096}
+    no_upper_bound = {"dag_edges": 0, "subset_work": 0, "relaxation_joints": 0, "milp_joints": 0}
+    sections = {"sampling": sampling, "bounds": no_upper_bound, "cluster": {"shards": 3}}
+    solve(game, watch, tree="tpi", time=7200, workers=workers, verbose=True, **sections)
     last = watch.seen[-1]
     table, held = last.figures["table/rows"], last.figures["table/most_rows_on_a_worker"]
     print(f"{table:,.0f} rows in {format_bytes(last.figures['table/bytes'])} after {last.samples:,} samples")

@@ -101,6 +101,7 @@ class Hosts:
         environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
         environment.setdefault("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))
         environment.update(HOME=str(self.folder), RAY_USAGE_STATS_ENABLED="0", RAY_AUTH_MODE="token")
+        environment["RAY_worker_niceness"] = "0"  # Or other tests would starve the actors until they time out.
         if token:
             environment["RAY_AUTH_TOKEN"] = self.token if token is True else token
         inside = ["ip", "netns", "exec", self._namespace(host), *map(str, command)]

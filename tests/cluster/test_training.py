@@ -139,7 +139,7 @@ def test_lost_workers_shards_and_evaluators_change_nothing(seed):
     cluster = {"shards": 2 + seed % 2, "cache": 1000 if seed % 3 == 0 else 10**8}
     control = Recorder(workers=1 + seed % 5, cluster=cluster, lag=seed // 4)
     train(control, UnreliablePool(control, seed, {"worker": 0.04, "shard": 0.03, "evaluator": 0.15}))
-    assert control.notes
+    assert any("Lost" in note for note in control.notes)
     assert control.offers == offers_by_definition(lag=seed // 4)
 
 
