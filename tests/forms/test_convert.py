@@ -12,7 +12,7 @@ def test_openspiel_solves_converted_kuhn_to_the_published_value(cli):
     assert done.json["nodes"] == text.count("\n") - 1
     game = pyspiel.load_efg_game(text)
     solver = pyspiel.CFRPlusSolver(game)
-    for _ in range(100):
+    for _ in range(200):
         solver.evaluate_and_update_policy()
     policy = solver.average_policy()
     value, gap = (
