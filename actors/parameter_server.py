@@ -86,7 +86,7 @@ class ParameterServer:
             f"{_PREFIX}progress": np.array([self.base_version, self.version, self.samples]),
             f"{_PREFIX}layers": np.array([layer for _, (layer, *_) in pieces], np.int64),
         }
-        return _LazyState({**beside, **small}, len(pieces), fetch)
+        return PiecewiseState({**beside, **small}, len(pieces), fetch)
 
     def dismiss(self) -> None:
         for shard in self._shards:
@@ -100,7 +100,7 @@ def _raise_lost(shard: Member, reason: str) -> None:
     raise LostError(f"{reason}, on {shard.node}" if shard.node else reason)
 
 
-class _LazyState(Mapping[str, NDArray[Any]]):
+class PiecewiseState(Mapping[str, NDArray[Any]]):
     def __init__(self, small: SolverState, pieces: int, fetch: Callable[[int], Rows]) -> None:
         self._small = small
         self._places = {

@@ -8,31 +8,38 @@ python scripts/benchmark_cluster.py large-game    an exact lower bound on 57 mil
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import psutil
 import typer
 
 import distteam
 from distteam import Progress
+from distteam.actors.parameter_server import PiecewiseState
+from distteam.actors.shard import BASE
+from distteam.actors.training import solve_mccfr
+from distteam.control import Control, SolverState
 from distteam.memory import format_bytes
+from distteam.sampling.rows import Rows
+from distteam.settings import Settings
+from distteam.trees.sides import Contest
 
 # The rounds of a long run. By default they start at 256 samples and reach this size after 2.7e8.
 GROWN_ROUNDS = {"first_round": 65536}
+PIECE_ROWS = 1_000_000
 
 
 class Watch:
     """A progress callback that keeps what it is told."""
 
-    def __init__(self, enough: Callable[[Progress], bool] = lambda _: False) -> None:
+    def __init__(self) -> None:
         self.seen: list[Progress] = []
-        self._enough = enough
 
-    def __call__(self, progress: Progress) -> bool:
+    def __call__(self, progress: Progress) -> None:
         self.seen.append(progress)
-        return self._enough(progress)
 
 
 class PeakMemory(threading.Thread):
@@ -87,19 +94,41 @@ def _round_costs(first: Progress, last: Progress) -> str:
     return ", ".join(costs)
 
 
-def large_table(game: str = "kuhn:players=3,ranks=32", rows: float = 5e7, workers: int = 2) -> None:
-    """TPI's table on a game with many hands grows by dozens of rows a trajectory."""
-    peak, watch = PeakMemory(), Watch(lambda progress: progress.figures.get("table/rows", 0) >= rows)
-    sampling = {"algorithm": "plain", "reweight": False, "plans": 2, "first_round": 16384, "chunk_size": 4096}
-    no_upper_bound = {"dag_edges": 0, "subset_work": 0, "relaxation_joints": 0, "milp_joints": 0}
-    sections = {"sampling": sampling, "bounds": no_upper_bound, "cluster": {"shards": 3}}
-    solve(game, watch, tree="tpi", time=7200, workers=workers, verbose=True, **sections)
-    last = watch.seen[-1]
-    table, held = last.figures["table/rows"], last.figures["table/most_rows_on_a_worker"]
-    print(f"{table:,.0f} rows in {format_bytes(last.figures['table/bytes'])} after {last.samples:,} samples")
-    print(f"most rows on a worker: {held:,.0f}, or {held / table:.1%} (target at most 25%)")
-    print(f"largest worker: {format_bytes(max(seen.figures.get('memory/largest_worker', 0) for seen in watch.seen))}")
-    print(f"all processes: {format_bytes(peak.total)}; {last.seconds:.0f} s; {_round_costs(watch.seen[-20], last)}")
+class Padded(Control):
+    """A run that starts from a table of random rows, which no trajectory reads. Its checkpoint is only counted."""
+
+    def __init__(self, settings: Settings, rows: int) -> None:
+        super().__init__(Contest(distteam.load_game(settings.game)), settings)
+        pieces = rows // PIECE_ROWS
+        self.saved_state = PiecewiseState({"mccfr/table/layers": np.full(pieces, BASE)}, pieces, self._piece)
+        self.figures: dict[str, float] = {}
+
+    def report(self, figures: Mapping[str, float]) -> None:
+        self.figures.update(figures)
+
+    def checkpoint(self, state: SolverState) -> None:
+        self.figures["saved"] = sum(len(state[key]) for key in state if key.endswith("/keys"))
+
+    @staticmethod
+    def _piece(number: int) -> Rows:
+        keys = np.random.default_rng(number).integers(1, 2**64, PIECE_ROWS, np.uint64)
+        return Rows(keys, 8 * np.arange(PIECE_ROWS + 1), np.ones(8 * PIECE_ROWS, np.float32))
+
+
+def large_table(game: str = "3L133", padding: float = 5e7, samples: float = 1e5, workers: int = 2) -> None:
+    """Growing a table this large takes long, so it is padded. To grow one: --padding 0 --game 3K32 --samples 1e8"""
+    sections = {"sampling": {"first_round": 16384, "plans": 16}, "cluster": {"shards": 3}}
+    settings = Settings.model_validate(
+        {"game": game, "tree": "tpi", "samples": samples, "workers": workers, **sections}
+    )
+    peak, control = PeakMemory(), Padded(settings, int(padding))
+    solve_mccfr(control)
+    figures = control.figures
+    table, held = figures["table/rows"], figures["table/most_rows_on_a_worker"]
+    print(f"{table:,.0f} rows in {format_bytes(figures['table/bytes'])}; {figures['saved']:,} rows in the checkpoint")
+    print(f"most rows on a worker: {held:,.0f}, or {held / table:.2%} (target at most 25%)")
+    print(f"largest worker {format_bytes(figures['memory/largest_worker'])}; all processes {format_bytes(peak.total)}")
+    print(f"{control.samples:,} samples in {control.seconds:.0f} s; lower {control.certificate.lower}")
 
 
 def memory(game: str = "3L133", minutes: float = 20, workers: int = 1) -> None:
