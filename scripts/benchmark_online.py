@@ -37,7 +37,7 @@ from distteam.online.table import Dealer, Table
 from distteam.runs.result import Result
 
 GAME, SECRET = "3L133", "shared before play"
-HANDS, COLD_HANDS = 100_000, 50
+HANDS, COLD_HANDS = 100_000, 20
 TABLES, HANDS_PER_TABLE = 100, 10
 
 
@@ -49,7 +49,7 @@ def make_runs(folder: Path) -> dict[str, Result]:
 
 
 def move_seconds(run: Result, hands: int, refine: bool) -> list[float]:
-    """Of seats 1 and 2 against a random opponent. Each refining agent meets each hand with nothing cached."""
+    """Processor time of seats 1 and 2 against a random opponent. Each hand gets new refining agents, with no cache."""
     table, rng, seconds = (
         House.playing(run.contest, run.certificate, None).open_table([1, 2, 3], 0),
         random.Random(0),
@@ -67,17 +67,17 @@ def move_seconds(run: Result, hands: int, refine: bool) -> list[float]:
                 table.game.action_labels(table.node),
                 table.game.infoset_id(table.infoset_at(table.node)),
             )
-            move, started = rng.choice(moves), time.perf_counter()
+            move, started = rng.choice(moves), time.process_time()
             if table.actor < 2:
                 move = agents[table.actor].act(observation, hand)
-                seconds.append(time.perf_counter() - started)
+                seconds.append(time.process_time() - started)
             table.move(table.actor, moves.index(move))
     return seconds
 
 
 def time_moves(runs: dict[str, Result]) -> bool:
     for name, run in runs.items():
-        for kind, hands in (("blueprint", 5000), ("refined", COLD_HANDS)):
+        for kind, hands in (("blueprint", 1000), ("refined", COLD_HANDS)):
             times = 1e3 * np.array(move_seconds(run, hands, kind == "refined"))
             print(
                 f"A {kind} move from the {name} run ({len(run.strategy)} plans), over {len(times):,} moves: "

@@ -53,8 +53,11 @@ def _rules(table: Table, team: Player, actual: int) -> list[Rule]:
         if infoset == actual or _leads_to(team, infoset, table.hand_number):
             moves = game.infoset_actions(infoset)
             shares = zip(moves, team.probabilities(infoset, table.hand_number), strict=True)
-            is_dealt = isinstance(game, DealtGame)
-            holding = game.hand_label(game.infoset_hand(infoset)) if is_dealt else game.infoset_label(infoset)
+            holding = (
+                game.hand_label(game.infoset_hand(infoset))
+                if isinstance(game, DealtGame)
+                else game.infoset_label(infoset)
+            )
             rules.append(Rule(holding=holding, actual=infoset == actual, policy={m: p for m, p in shares if p > 0}))
     return rules
 

@@ -25,7 +25,7 @@ class Beliefs(NamedTuple):
     def of(part: Part, ladder: Ladder) -> "Beliefs":
         entry_reach = ladder.reach[:, 1 : 1 + part.entries]
         of_plan, examples = distinct_rows(entry_reach)
-        return Beliefs(of_plan, np.bincount(of_plan, ladder.weights), entry_reach.toarray()[examples])
+        return Beliefs(of_plan, np.bincount(of_plan, ladder.weights).astype(float), entry_reach.toarray()[examples])
 
 
 class Gadget:
@@ -69,7 +69,7 @@ class Gadget:
 
     def totals(self, gains: Floats, played: Floats) -> Floats:
         """[belief] what a plan of the gadget gains in each."""
-        return np.bincount(self.belief, gains * played, len(self.beliefs.mass))
+        return np.bincount(self.belief, gains * played, len(self.beliefs.mass)).astype(float)
 
     def columns(self, plan: Ints, joint: Ints, plans: int) -> sparse.csr_array:
         """[plan and belief, joint of the subgame] pure plans of the gadget, given by their sorted joints, cut apart."""

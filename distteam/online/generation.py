@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from distteam.kernels import Ints
+from distteam.kernels import Floats, Ints
 from distteam.online import costs
 from distteam.online.adversaries import Adversary
 from distteam.online.dag_columns import dag_columns
@@ -29,7 +29,7 @@ class ColumnGeneration:
         self._master = Master(adversary, gadget.beliefs.mass, aim)
         self._plans: list[sparse.csr_array] = []
         self._known: set[bytes] = set()
-        self._policy = gadget.search.uniform
+        self._policy: Floats = gadget.search.uniform
         self._iterations = 0
         self._add(gadget.beliefs.of_plan, ladder.reach)
 

@@ -36,7 +36,7 @@ class Ladder(NamedTuple):
     @property
     def weights(self) -> Floats:
         """[plan]"""
-        return np.bincount(self.plan, np.diff(self.edges), self.reach.shape[0])
+        return np.bincount(self.plan, np.diff(self.edges), self.reach.shape[0]).astype(float)
 
     def plan_at(self, draws: Floats) -> Ints:
         return self.plan[self.edges.searchsorted(draws, "right") - 1]

@@ -67,7 +67,9 @@ class OpposingTeam(Adversary):
 
     def _values(self, gains: Floats) -> Floats:
         dag = self._dag
-        return best_values(dag, dag.branch_gains(np.bincount(self._joint, gains, len(dag.splits.of_joint))))
+        return best_values(
+            dag, dag.branch_gains(np.bincount(self._joint, gains, len(dag.splits.of_joint)).astype(float))
+        )
 
 
 def _arrivals(decisions: Decisions, entries: Ints) -> sparse.csr_array | None:

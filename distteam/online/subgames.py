@@ -48,13 +48,15 @@ class Subgame(NamedTuple):
 
     def chances(self, reach: Floats) -> Floats:
         """[other joint] the probability that chance and the own side, with this reach, lead to the leaves there."""
-        return np.bincount(self.leaves.other, self.leaves.chance * reach[self.leaves.own], len(self.other.joints))
+        return np.bincount(
+            self.leaves.other, self.leaves.chance * reach[self.leaves.own], len(self.other.joints)
+        ).astype(float)
 
     def entry_chances(self, reach: Floats) -> Floats:
         """[other entry] the counterfactual reach. However the other side plays on, the leaves share all of it."""
-        uniform = np.ones(len(self.other.joints))
+        uniform = np.ones(len(self.other.joints)).astype(float)
         _spread_evenly(self.other.decisions, uniform)
-        return np.bincount(self.other.entry[1:], (uniform * self.chances(reach))[1:])
+        return np.bincount(self.other.entry[1:], (uniform * self.chances(reach))[1:]).astype(float)
 
 
 class Layout:
