@@ -98,16 +98,18 @@ class RayPool(Pool):
             on_reply(reply.result())
 
     def _check(self) -> None:
-        """Read the list of nodes, and ask every member whether it is still there."""
+        self._read_nodes()
+        for member in list(self.members):
+            if member in self.members:
+                self._probe(member)
+        self._checked = time.monotonic()
+
+    def _read_nodes(self) -> None:
         nodes = sorted(ray.nodes(), key=lambda node: node["Alive"])
         self.nodes = {node["NodeManagerAddress"]: node["Alive"] for node in nodes}
         self._alive = [node for node in nodes if node["Alive"]]
         cpus = int(sum(node["Resources"].get("CPU", 0) for node in self._alive))
         self.wanted_workers = self.settings.workers or max(1, cpus)
-        for member in list(self.members):
-            if member in self.members:
-                self._probe(member)
-        self._checked = time.monotonic()
 
     def _probe(self, member: Member) -> None:
         asked, reply = self._probes.get(member, (0.0, None))
@@ -123,6 +125,7 @@ class RayPool(Pool):
 
     def _least_loaded_node(self) -> str:
         """Not one that has just lost a member, since Ray takes a while to declare a node dead."""
+        self._read_nodes()
         load, own = Counter(self._placed.values()), ray.get_runtime_context().get_node_id()
         lately = time.monotonic() - 2 * self.settings.cluster.timeout
 
