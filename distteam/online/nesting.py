@@ -54,7 +54,7 @@ class Nesting:
         cuts = min(MAX_CUTS, MAX_PLAN_ENTRIES / max(side.game.infosets, 1)) / own
         ladder = Ladder.laid_out(blueprint.edges, reach)
         self.top = Level(ladder, np.arange(own), np.arange(others), np.zeros(others), cuts)
-        self._work = refinement.alpha * costs.root_iteration(side.game.leaves, own, others, len(strategy))
+        self.work = refinement.alpha * costs.root_iteration(side.game.leaves, own, others, len(strategy))
 
     def below(self, above: Level, state: int) -> Level | None:
         """None if the side has no move there, or its strategy never leads there."""
@@ -73,7 +73,7 @@ class Nesting:
         ladder, entries = level.ladder, slice(1, 1 + subgame.other.entries)
         reach = ladder.mean_reach
         entry_chances, beliefs = subgame.entry_chances(reach), Beliefs.of(subgame.own, ladder)
-        if not self._work or not entry_chances.any() or len(beliefs.mass) * len(reach) > MAX_GADGET_JOINTS:
+        if not self.work or not entry_chances.any() or len(beliefs.mass) * len(reach) > MAX_GADGET_JOINTS:
             return None
         if not (adversary := adversary_in(self._game, self.subgames.other, subgame.other)):
             return None
@@ -82,7 +82,7 @@ class Nesting:
         ceiling = adversary.threats(reach @ subgame.losses) + slack
         aim = self._aim(ceiling, adversary.starts @ entry_chances)
         generation = ColumnGeneration(subgame, ladder, Gadget(self._game, subgame.own, beliefs), adversary, aim)
-        if not (solution := generation.run(self._work)):
+        if not (solution := generation.run(self.work)):
             return None
 
         margins, least_gain = slack, LEAST_GAIN * aim.chance.max()

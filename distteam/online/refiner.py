@@ -19,6 +19,7 @@ from distteam.strategy import Strategy
 from distteam.trees.sides import Contest, Side
 
 CACHED_SUBGAMES = 20_000
+WARM_UP_WORK = 500_000
 
 
 class _Moves(NamedTuple):
@@ -44,11 +45,13 @@ class Refiner:
         self._lock = threading.Lock()
 
     def warm_up(self) -> None:
-        """Do before play what the first moves would wait for: load the kernels, and solve the first subgame."""
+        """Do before play what the first moves would wait for: load the kernels, and solve the largest subgames."""
         _load_kernels()
+        end = self._subgames.states.end
+        largest = np.argsort(np.arange(len(end)) - end, kind="stable")
         with self._lock:
-            for root in self._subgames.children(-1)[:1]:
-                self._solved(root)
+            for state in largest[: 1 + int(WARM_UP_WORK / max(self._nesting.work, WARM_UP_WORK / 20))].tolist():
+                self._solved(state)
 
     def probabilities(self, infoset: int, draw: float) -> Floats:
         with self._lock:

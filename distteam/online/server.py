@@ -112,7 +112,11 @@ def listen(host: str, port: int, access_token: str | None) -> socket.socket:
 
 def make_server(app: FastAPI) -> uvicorn.Server:
     # Without proxy headers, no client can choose the address that its requests are counted under.
-    return uvicorn.Server(uvicorn.Config(app, log_level="warning", proxy_headers=False, ws="none", lifespan="off"))
+    # Connections outlast those of common clients, which would otherwise reuse one just as it closes.
+    config = uvicorn.Config(
+        app, log_level="warning", proxy_headers=False, ws="none", lifespan="off", timeout_keep_alive=120
+    )
+    return uvicorn.Server(config)
 
 
 def _routes(lobby: Lobby, about: About) -> APIRouter:
