@@ -1,6 +1,6 @@
 """A private Ray node that lasts as long as one run.
 
-A keeper process starts the node in a process group of its own, so that a Ctrl-C or a signal to the driver's group
+A keeper process starts the node in a session of its own, so that a Ctrl-C or a signal to the driver's group
 reaches the driver alone, which still needs the shards for its last checkpoint. When the driver goes, however it goes,
 the keeper ends every process of the node and removes its files.
 """
@@ -46,7 +46,7 @@ class EmbeddedNode:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                process_group=0,
+                start_new_session=True,
                 text=True,
             )
 
