@@ -44,8 +44,8 @@ class GainWalker:
         game = side.game
         self.side = side
         levels, width = len(game.path(len(game.tree.actor) - 1)), min(game.deals, DEALS_PER_WALK)
-        cursors = (np.zeros(levels, np.int64) for _ in range(3))
-        self._stack = _Stack(*cursors, np.zeros((levels, width), np.uint32), np.zeros((levels, width)))
+        next_child, node, live = np.zeros((3, levels), np.int64)
+        self._stack = _Stack(next_child, node, live, np.zeros((levels, width), np.uint32), np.zeros((levels, width)))
         self._plan = _Plan(Strategy.uniform(game).policy(game, 0), game.sequence_infoset, side.other.has_seat)
 
     def against(self, strategy: Strategy, deals: range | None = None) -> Floats:

@@ -28,7 +28,7 @@ def draw_joint_plan(
     start_chain(chain, combine(stream, index))
     how, end = Drawing(field, 0.0, 0.0), coordinator.states.end
     for root in roots:
-        state = np.int64(root)
+        state = int(root)
         while state < end[root] and not chain.used[OVERFLOWED]:
             state = end[state] if visit_state(coordinator, reader, chain, state, how) == NO_VISIT else state + 1
 

@@ -75,9 +75,9 @@ def _use_baseline(
     if action == path.action[step]:
         start = claim_row(updates, key, 2 * groups)
         for slot in range(len(hands)):
-            at, share = np.uint64(start + (slot if every_deal else hands[slot])), path.pilot[step + 1, slot]
-            updates.values[at] += share * values.below[slot]
-            updates.values[at + np.uint64(groups)] += share
+            entry, share = np.uint64(start + (slot if every_deal else hands[slot])), path.pilot[step + 1, slot]
+            updates.values[entry] += share * values.below[slot]
+            updates.values[entry + np.uint64(groups)] += share
 
 
 @inner_kernel

@@ -126,11 +126,11 @@ class RowTable:
         return Rows(*_all_rows(self.arrays))
 
     def put(self, rows: Rows) -> None:
-        self._write(rows, keep=0.0)
+        self._write(rows, adds=False)
 
     def add(self, rows: Rows) -> None:
         """Add values to those already under their keys."""
-        self._write(rows, keep=1.0)
+        self._write(rows, adds=True)
 
     def clear(self) -> None:
         """Drop every row but keep the memory."""
@@ -152,12 +152,12 @@ class RowTable:
             pool[: used[1]] = self.arrays.values[: used[1]]
         self.arrays = Table(slots, pool, used)
 
-    def _write(self, rows: Rows, keep: float) -> None:
+    def _write(self, rows: Rows, adds: bool) -> None:
         keys, first, values = _signed(rows.keys), _read_only(rows.first), _read_only(rows.values)
         # Rows listed in slot order would pile up in a smaller table, so it grows first to hold at least these.
         self.reserve(max(0, len(keys) - len(self)), 0)
         done = 0
-        while (done := _write(self.arrays, keys, first, values, np.float32(keep), done)) < len(keys):
+        while (done := _write(self.arrays, keys, first, values, adds, done)) < len(keys):
             self.reserve(len(keys) - done, first[-1] - first[done])
 
 
@@ -237,7 +237,7 @@ def _all_rows(table: Table) -> tuple[Keys, Ints, Floats]:
 
 
 @lean_kernel
-def _write(table: Table, keys: Ints, first: Ints, values: Floats, keep: float, done: int) -> int:
+def _write(table: Table, keys: Ints, first: Ints, values: Floats, adds: bool, done: int) -> int:
     """Write rows from `done` on until room runs out, and return how many are then done."""
     for row in range(done, len(keys)):
         width = first[row + 1] - first[row]
@@ -245,7 +245,7 @@ def _write(table: Table, keys: Ints, first: Ints, values: Floats, keep: float, d
             return row
         start = claim_row(table, keys[row], width)
         for place in range(width):
-            held = table.values[np.uint64(start + place)] if keep else keep
+            held = table.values[np.uint64(start + place)] if adds else np.float32(0)
             table.values[np.uint64(start + place)] = held + values[np.uint64(first[row] + place)]
     return len(keys)
 

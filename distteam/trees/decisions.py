@@ -128,7 +128,7 @@ def _find_moves(tree: Tree, member_bit: Ints) -> _Moves:
     nodes = len(tree.actor)
     move_node = np.empty(nodes, np.int32)
     last_move, last_action, acted = np.full(nodes, -1, np.int32), np.zeros(nodes, np.int32), np.zeros(nodes, np.int64)
-    known = {(-1, -1, -1): -1}
+    known = {(np.int64(-1), np.int64(-1), np.int64(-1)): np.int64(-1)}
     for node in range(nodes):
         actor, first = tree.actor[node], tree.first_child[node]
         is_member = actor >= 0 and member_bit[actor] >= 0
@@ -137,7 +137,7 @@ def _find_moves(tree: Tree, member_bit: Ints) -> _Moves:
             key = (np.int64(tree.infoset[node]), move, np.int64(last_action[node]))
             if key not in known:
                 move_node[len(known) - 1] = node
-                known[key] = len(known) - 1
+                known[key] = np.int64(len(known) - 1)
             move = known[key]
         for child in range(first, tree.first_child[node + 1]):
             last_move[child] = move
