@@ -29,6 +29,9 @@ from distteam.sampling.rows import ABSENT, Table, claim_row
 from distteam.sampling.trajectory import NO_ACTION, Method, Path, Setup, decides_alone
 from distteam.trees.public_states import lies_under
 
+# Chains of dozens of links are drawn so rarely that dividing by their probability would overflow 32-bit regrets.
+RAREST = 1e-15
+
 
 class Values(NamedTuple):
     """Scratch for the walk back."""
@@ -212,7 +215,7 @@ def _learn_prescription(
     for link in range(visit["last_link"] - 1, visit["first_link"] - 1, -1):
         if chain.links[link]["actions"] > 1:
             sampled /= chain.links[link]["sampled"]
-            regret_weight = (1.0 - 2.0 * side) * (weight / sampled if method.weigh_own_draws else weight)
+            regret_weight = (1.0 - 2.0 * side) * (weight / max(sampled, RAREST) if method.weigh_own_draws else weight)
             value = chain_scale * total / weight + chain_shift
             lesson = _Lesson(value, share, regret_weight, 0.0)
             if side != traverser:
