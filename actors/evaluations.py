@@ -15,6 +15,8 @@ from distteam.strategy import Strategy
 
 _PREFIX = "mccfr/evaluations/"
 _EVALUATOR = f"{_PREFIX}evaluator/"
+# What an evaluation is assumed to take until one has been timed, so that --time leaves room for the first.
+_SECONDS_PER_NODE = 1e-7
 
 
 class Evaluations:
@@ -28,7 +30,8 @@ class Evaluations:
         self._control, self._pool = control, pool
         self._drawn = {int(version): self._read_drawn(saved, version) for version in saved.get(f"{_PREFIX}drawn", ())}
         self._state: SolverState = {k.removeprefix(_EVALUATOR): saved[k] for k in saved if k.startswith(_EVALUATOR)}
-        self._draw_seconds, self._evaluate_seconds = map(float, saved.get(f"{_PREFIX}seconds", (0, 0)))
+        guess = 0, _SECONDS_PER_NODE * control.contest.game.nodes
+        self._draw_seconds, self._evaluate_seconds = map(float, saved.get(f"{_PREFIX}seconds", guess))
         self._running: tuple[int, float] | None = None  # the version, and since when
         self._losses = 0
         self._hire()

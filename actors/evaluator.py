@@ -1,6 +1,7 @@
 """Evaluator actors: the first certifies drawn plans, and the others walk ranges of deals for it."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from distteam.control import SolverState
 from distteam.evaluation.certificate import Guarantee
 from distteam.evaluation.gains import gains_against
 from distteam.games.game import Game
+from distteam.games.poker import kuhn
 from distteam.kernels import Floats
 from distteam.runs.clock import Clock, paused_by_numba
 from distteam.sampling.evaluator import Evaluator
@@ -36,6 +38,14 @@ def deal_ranges(game: Game) -> list[range]:
     return [range(*ends) for ends in pairwise(game.deals * part // count for part in range(count + 1))]
 
 
+@cache
+def _rehearse() -> None:
+    """Load HiGHS and the kernels for teams before the clock starts, by evaluating the smallest team game."""
+    contest, settings = Contest(kuhn("3K3", players=3, ranks=3)), Settings(game="3K3")
+    uniform = Strategy.uniform(contest.game)
+    Evaluator(contest, settings).evaluate((uniform, uniform))
+
+
 class DealWalker:
     def __init__(self, contest: Contest, settings: Settings) -> None:
         self._contest = contest
@@ -50,6 +60,8 @@ class Certifier:
         self._evaluator = Evaluator(contest, settings, self.gains)
         if state:
             self._evaluator.restore(state)
+        if contest.game.seats > 2:
+            _rehearse()
 
     def evaluate(self, drawn: Drawn, seconds: float) -> Verdict:
         # The last bits of a BLAS sum depend on its number of threads.
