@@ -6,23 +6,33 @@ from typing import BinaryIO
 from distteam.errors import TooLargeError
 from distteam.games.efg_writer import write_efg
 from distteam.settings import Form
+from distteam.trees.belief_dag import estimate_dag
 from distteam.trees.forms import two_player_game
+from distteam.trees.forms.mpta import MPTA_FORMS
 from distteam.trees.forms.sizes import FormSize, form_size
 from distteam.trees.sides import Contest
 
 MAX_NODES = 10_000_000
+# A TPI tree is its belief DAG unmerged. With a DAG this large, counting the tree would only delay the refusal.
+HOPELESS_EDGES = 1000 * MAX_NODES
 
 
 def require_convertible(contest: Contest, form: Form, signals: int | None = None) -> FormSize:
+    if form not in MPTA_FORMS and any(estimate_dag(side).edges > HOPELESS_EDGES for side in contest.sides):
+        raise _too_large(contest, form, f"far more than {MAX_NODES:,}")
     size = form_size(contest, form, signals, max_nodes=MAX_NODES)
     if not size.nodes.exact and size.nodes.number <= MAX_NODES:
         size = form_size(contest, form, signals, work=100 * MAX_NODES, max_nodes=MAX_NODES)
     if not size.nodes.exact or size.nodes.number > MAX_NODES:
-        raise TooLargeError(
-            f"The {form} form of {contest.game.name} has {size.nodes} nodes; convert writes up to {MAX_NODES:,}. "
-            "Try a smaller game, or solve this one with distteam solve."
-        )
+        raise _too_large(contest, form, str(size.nodes))
     return size
+
+
+def _too_large(contest: Contest, form: Form, nodes: str) -> TooLargeError:
+    return TooLargeError(
+        f"The {form} form of {contest.game.name} has {nodes} nodes; convert writes up to {MAX_NODES:,}. "
+        "Try a smaller game, or solve this one with distteam solve."
+    )
 
 
 def write_form(file: BinaryIO, contest: Contest, form: Form, signals: int | None = None) -> int:
