@@ -9,11 +9,11 @@ from functools import partial
 
 from distteam.actors.evaluations import Evaluations
 from distteam.actors.meter import Meter
-from distteam.actors.pool import MOST_LOSSES, Actor, ClusterError, Member, Pool
-from distteam.actors.worker import Chunk, Cost, Drawn, Worker
+from distteam.actors.pool import MOST_LOSSES, ClusterError, Member, Pool
+from distteam.actors.server import Server
+from distteam.actors.worker import Chunk, Cost, Draw
 from distteam.control import Control
 from distteam.sampling.schedule import Schedule
-from distteam.settings import Settings
 
 # Long enough to hide the cost of a call, short enough to share a long round fairly and to notice Ctrl-C.
 _JOB_SECONDS = 0.5
@@ -36,24 +36,18 @@ class Job:
 
 
 class Crew:
-    def __init__(
-        self, control: Control, pool: Pool, shards: Sequence[Actor], evaluations: Evaluations, meter: Meter
-    ) -> None:
+    def __init__(self, control: Control, pool: Pool, server: Server, evaluations: Evaluations, meter: Meter) -> None:
         self.rounds: dict[int, Round] = {}
-        self._control, self._pool, self._shards = control, pool, shards
+        self._control, self._pool, self._server = control, pool, server
         self._evaluations, self._meter = evaluations, meter
-        self._lag = Schedule(control.settings).lag
+        schedule = Schedule(control.settings)
+        self._lag, self._most_useful = schedule.lag, schedule.most_chunks
         self._jobs: dict[Member, list[Job]] = {}
         self.drawing: set[int] = set()
         self._losses: Counter[tuple[int, int]] = Counter()
         self._failed_starts = 0
         self._hire_after = 0.0
         self._job_seconds, self._seconds_per_trajectory = 0.0, math.inf
-
-    @staticmethod
-    def most_useful(settings: Settings) -> int:
-        """More workers than there are chunks under way would only stand idle."""
-        return settings.sampling.chunks * (1 + Schedule(settings).lag)
 
     @property
     def ready(self) -> list[Member]:
@@ -68,9 +62,9 @@ class Crew:
         return max(0, round_ - self._lag)
 
     def fill_vacancies(self) -> None:
-        wanted = min(self._pool.wanted_workers, self.most_useful(self._control.settings))
+        wanted = min(self._pool.wanted_workers, self._most_useful)
         while len(self._jobs) < wanted and time.monotonic() >= self._hire_after:
-            self._jobs[self._pool.hire("worker", self._replace, Worker, self._shards)] = []
+            self._jobs[self._pool.hire("worker", self._replace, self._server.worker, self._server.actors)] = []
 
     def open_round(self, number: int, sizes: Sequence[int]) -> None:
         chunks = deque(Chunk(number, chunk, size) for chunk, size in enumerate(sizes))
@@ -80,9 +74,9 @@ class Crew:
         for round_ in self.rounds.values():
             round_.waiting.clear()
 
-    def dispatch(self, newest_version: int, replicate: bool) -> None:
+    def dispatch(self) -> None:
         """Hand out work, oldest version first, and queue some behind so that no worker waits for the driver."""
-        ready = self.ready
+        ready, newest_version, replicate = self.ready, self._server.version, self._server.fits_a_worker
         for queued in range(self._pool.calls_in_flight):
             # Nothing queues behind a draw, which may take long.
             free = [w for w in ready if len(self._jobs[w]) == queued and all(job.chunks for job in self._jobs[w])]
@@ -125,10 +119,10 @@ class Crew:
         self.rounds[job.chunks[0].round].unfinished -= len(job.chunks)
         self._meter.count(worker, trajectories, cost)
 
-    def _drew(self, worker: Member, job: Job, reply: tuple[Drawn, float]) -> None:
+    def _drew(self, worker: Member, job: Job, draw: Draw) -> None:
         self._jobs[worker].remove(job)
         self.drawing.remove(job.version)
-        self._evaluations.take_drawn(job.version, *reply)
+        self._evaluations.take_drawn(job.version, draw)
 
     def _replace(self, worker: Member, reason: str) -> None:
         jobs = self._jobs.pop(worker)

@@ -9,14 +9,17 @@ from scipy import sparse
 
 from distteam.actors.evaluator import Certifier, DealWalker, Verdict
 from distteam.actors.pool import MOST_LOSSES, ClusterError, Member, Pool
-from distteam.actors.worker import Drawn
+from distteam.actors.worker import Draw, Drawn
 from distteam.control import Control, SolverState
+from distteam.evaluation.certificate import Certificate, Guarantee
+from distteam.sampling.schedule import is_evaluated
 from distteam.strategy import Strategy
 
 _PREFIX = "mccfr/evaluations/"
 _EVALUATOR = f"{_PREFIX}evaluator/"
 # What an evaluation is assumed to take until one has been timed, so that --time leaves room for the first.
 _SECONDS_PER_NODE = 1e-7
+_OUT_OF_REACH = "the game has more nodes than neural.exact_nodes"
 
 
 class Evaluations:
@@ -30,7 +33,7 @@ class Evaluations:
         self._control, self._pool = control, pool
         self._drawn = {int(version): self._read_drawn(saved, version) for version in saved.get(f"{_PREFIX}drawn", ())}
         self._state: SolverState = {k.removeprefix(_EVALUATOR): saved[k] for k in saved if k.startswith(_EVALUATOR)}
-        guess = 0, _SECONDS_PER_NODE * control.contest.game.nodes
+        guess = 0, _SECONDS_PER_NODE * control.contest.game.nodes * is_evaluated(control.contest, control.settings)
         self._draw_seconds, self._evaluate_seconds = map(float, saved.get(f"{_PREFIX}seconds", guess))
         self._running: tuple[int, float] | None = None  # the version, and since when
         self._losses = 0
@@ -63,12 +66,18 @@ class Evaluations:
         self.due &= kept
         self._drawn = {old: drawn for old, drawn in self._drawn.items() if old in kept}
 
-    def take_drawn(self, version: int, drawn: Drawn, seconds: float) -> None:
-        self.seconds += seconds
-        self._draw_seconds = seconds
-        if version in self.due:
-            self.due.remove(version)
-            self._drawn[version] = drawn
+    def take_drawn(self, version: int, draw: Draw) -> None:
+        self.seconds += draw.seconds
+        self._draw_seconds = draw.seconds
+        if version not in self.due:
+            return
+        self.due.remove(version)
+        if draw.estimate is None:
+            self._drawn[version] = draw.strategies
+        elif version > self.done:
+            self.done = version
+            team, opponents = (Guarantee(strategy, None, _OUT_OF_REACH) for strategy in draw.strategies)
+            self._control.certificate = Certificate(team, opponents, draw.estimate)
 
     def advance(self, seconds: float) -> None:
         """Start the next evaluation if it is drawn and the evaluators are free."""

@@ -91,7 +91,7 @@ def await_replies() -> None:
 
 def _real_cause(error: Exception) -> BaseException:
     if isinstance(error, RayTaskError) and not isinstance(error.cause, RayError):
-        error.cause.add_note(f"Raised in a Ray actor:\n{error.traceback_str}")
+        error.cause.add_note(f"Raised in a Ray actor:\n{error}")
         return error.cause
     return LostError(_summary(error)) if isinstance(error, RayError) else error
 

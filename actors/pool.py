@@ -11,7 +11,7 @@ from typing import Any, Literal, Protocol
 from distteam.settings import Settings
 from distteam.trees.sides import Contest
 
-Role = Literal["worker", "shard", "evaluator"]
+Role = Literal["worker", "shard", "learner", "evaluator"]
 OnReply = Callable[[Any], None]
 
 # One piece of work may lose its process this often; after that, the work itself is the likely cause.

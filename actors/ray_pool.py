@@ -19,7 +19,7 @@ from distteam.trees.sides import Contest
 STABLE = "distteam_stable"
 _CHECK_SECONDS = 1.0
 # A worker talks to the shards while it samples, and a shard takes updates and serves rows while it merges.
-_THREADS = {"worker": 2, "shard": 4, "evaluator": 1}
+_THREADS = {"worker": 2, "shard": 4, "learner": 2, "evaluator": 1}
 
 
 class RayPool(Pool):
@@ -40,7 +40,7 @@ class RayPool(Pool):
         self, role: Role, on_lost: Callable[[Member, str], None], build: Callable[..., Any], *extra: Any
     ) -> Member:
         # A worker for which no CPU is free stays pending, and starts by itself when a node joins.
-        node = None if role == "worker" else self._least_loaded_node()
+        node = None if role == "worker" else self._least_loaded_node(wants_gpu=role == "learner")
         host = HOSTS[role].options(
             num_cpus=1 if role == "worker" else 0,
             scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False) if node else "SPREAD",
@@ -123,14 +123,15 @@ class RayPool(Pool):
         elif now - asked > timeout:
             self.lose(member, f"no answer in {timeout:g} s")
 
-    def _least_loaded_node(self) -> str:
+    def _least_loaded_node(self, wants_gpu: bool) -> str:
         """Not one that has just lost a member, since Ray takes a while to declare a node dead."""
         self._read_nodes()
         load, own = Counter(self._placed.values()), ray.get_runtime_context().get_node_id()
         lately = time.monotonic() - 2 * self.settings.cluster.timeout
 
-        def rank(node: dict[str, Any]) -> tuple[bool, bool, int, bool]:
+        def rank(node: dict[str, Any]) -> tuple[bool, bool, bool, int, bool]:
             suspect = self._last_loss.get(node["NodeManagerAddress"], lately) > lately
-            return STABLE not in node["Resources"], suspect, load[node["NodeID"]], node["NodeID"] != own
+            lacks_gpu = wants_gpu and "GPU" not in node["Resources"]
+            return lacks_gpu, STABLE not in node["Resources"], suspect, load[node["NodeID"]], node["NodeID"] != own
 
         return str(min(self._alive, key=rank)["NodeID"])

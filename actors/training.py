@@ -1,4 +1,4 @@
-"""The training loop of MCCFR. It is the same with Ray and without, and so is every bit of its result.
+"""The training loop of tables and networks. It is the same with Ray and without, and so is every bit of its result.
 
 Round r is sampled in chunks from the table as merged through round r - 1 - lag. A chunk depends only on the seed, its
 place and those rows, so lost work is simply done again.
@@ -12,8 +12,9 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from distteam.actors.crew import Crew
 from distteam.actors.evaluations import Evaluations
 from distteam.actors.meter import Meter
-from distteam.actors.parameter_server import ParameterServer
 from distteam.actors.pool import MOST_LOSSES, ClusterError, LocalPool, LostError, Pool
+from distteam.actors.server import Server
+from distteam.actors.table_server import TableServer
 from distteam.control import Control
 from distteam.errors import InputError
 from distteam.sampling.schedule import Schedule
@@ -28,9 +29,13 @@ _LEAST_EVALUATION_SECONDS = 1.0
 
 
 def solve_mccfr(control: Control) -> None:
+    train(control, TableServer)
+
+
+def train(control: Control, server: type[Server]) -> None:
     with ExitStack() as stack:
         with control.starting_up():
-            training = Training(control, stack.enter_context(_open_pool(control)))
+            training = Training(control, stack.enter_context(_open_pool(control)), server)
             training.start()
         training.run()
 
@@ -46,7 +51,7 @@ def _open_pool(control: Control) -> Iterator[Pool]:
     from distteam.actors.connection import connected
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with connected(settings.address, min(settings.workers or cores, Crew.most_useful(settings))):
+    with connected(settings.address, min(settings.workers or cores, Schedule(settings).most_chunks)):
         from distteam.actors.ray_pool import RayPool
 
         with closing(RayPool(control.contest, settings)) as pool:
@@ -54,8 +59,8 @@ def _open_pool(control: Control) -> Iterator[Pool]:
 
 
 class Training:
-    def __init__(self, control: Control, pool: Pool) -> None:
-        self._control, self._pool = control, pool
+    def __init__(self, control: Control, pool: Pool, server: type[Server]) -> None:
+        self._control, self._pool, self._new_server = control, pool, server
         self._schedule = Schedule(control.settings)
         self._meter = Meter(pool)
         self._evaluations = Evaluations(control, pool)
@@ -67,8 +72,8 @@ class Training:
 
     def start(self) -> None:
         """Wait for the actors, but not for ever for those that no node has room for."""
-        if self._pool.wanted_workers > (useful := Crew.most_useful(self._control.settings)):
-            self._control.note(f"Only {useful} workers can be kept busy. For more, raise `chunks` under [sampling].")
+        if self._pool.wanted_workers > (useful := self._schedule.most_chunks):
+            self._control.note(f"Only {useful} workers can be kept busy. For more, raise {self._server.more_chunks}.")
         with self._recovering():
             self._load()
             patience = time.monotonic() + _STRAGGLER_SECONDS
@@ -100,7 +105,7 @@ class Training:
         self._open_rounds()
         self._crew.fill_vacancies()
         self._evaluations.advance(self._seconds_to_evaluate)
-        self._crew.dispatch(self._server.version, self._server.nbytes <= self._control.settings.cluster.cache)
+        self._crew.dispatch()
         self._pool.poll(_TICK_SECONDS)
         if time.monotonic() - self._reported >= _TICK_SECONDS:
             self._report()
@@ -186,8 +191,8 @@ class Training:
         return evaluations.idle and leaves_time_for_the_last and not crowds_out_training
 
     def _hire(self) -> None:
-        self._server = ParameterServer(self._pool, self._control.saved_state)
-        self._crew = Crew(self._control, self._pool, self._server.actors, self._evaluations, self._meter)
+        self._server = self._new_server(self._pool, self._control.saved_state)
+        self._crew = Crew(self._control, self._pool, self._server, self._evaluations, self._meter)
         self._crew.fill_vacancies()
         self._control.samples = self._server.samples
         self._loaded = False
@@ -209,14 +214,14 @@ class Training:
         try:
             yield
         except LostError as error:
-            self._loaded = False
+            lost, self._loaded = f"Lost {self._server.noun} ({error})", False
             self._roll_backs += 1
             if self._roll_backs >= MOST_LOSSES:
-                raise ClusterError(f"Lost a shard ({error}), {MOST_LOSSES} times with no progress between.") from None
+                raise ClusterError(f"{lost}, {MOST_LOSSES} times with no progress between.") from None
             self._crew.dismiss()
             self._server.dismiss()
             self._hire()
-            self._control.note(f"Lost a shard ({error}). Training goes on from {self._server.samples:,} samples.")
+            self._control.note(f"{lost}. Training goes on from {self._server.samples:,} samples.")
 
     def _save(self) -> None:
         self._control.checkpoint(self._server.state(self._evaluations.state()))
@@ -230,17 +235,12 @@ class Training:
             if self._loaded:
                 self._save()
         except LostError as error:
-            self._control.note(f"Lost a shard ({error}) while saving. The last checkpoint stands.")
+            self._control.note(f"Lost {self._server.noun} ({error}) while saving. The last checkpoint stands.")
 
     def _report(self) -> None:
         self._reported = time.monotonic()
-        figures = {
-            "solver/iterations": self._server.version,
-            "table/rows": self._server.rows,
-            "table/bytes": self._server.nbytes,
-            "time/evaluating": self._evaluations.seconds,
-        }
-        self._control.report(figures | self._meter.figures(self._server.version))
+        figures = {"solver/iterations": self._server.version, "time/evaluating": self._evaluations.seconds}
+        self._control.report(figures | self._server.figures | self._meter.figures(self._server.version))
 
 
 def _cut(sizes: list[int], samples: int) -> list[int]:

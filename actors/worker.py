@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from distteam.actors.pool import Actor, LocalActor
 from distteam.actors.table_views import Replica, RowCache, ShardLink
+from distteam.evaluation.certificate import Estimate
 from distteam.runs.clock import Clock, paused_by_numba
 from distteam.sampling.rows import RowSource, RowTable, WholeTable
 from distteam.sampling.sampler import Sampler
@@ -15,6 +16,12 @@ from distteam.strategy import Strategy
 from distteam.trees.sides import Contest
 
 Drawn = tuple[Strategy, Strategy]
+
+
+class Draw(NamedTuple):
+    strategies: Drawn
+    seconds: float
+    estimate: Estimate | None = None  # given in place of an evaluation that is out of reach
 
 
 class Chunk(NamedTuple):
@@ -62,11 +69,11 @@ class Worker:
         sent = sum(rows.nbytes for rows in updates)
         return Cost(seconds, seconds - fetching, link.seconds, sent, link.bytes_read, held)
 
-    def draw(self, version: int, replicate: bool) -> tuple[Drawn, float]:
-        """Plans for both sides from the average strategy, and the seconds that they took."""
+    def draw(self, version: int, replicate: bool) -> Draw:
+        """Plans for both sides from the average strategy."""
         link = ShardLink(self._shards, self._timeout)
         with self._turn(link, version), paused_by_numba(clock := Clock()):
-            return self._sampler.draw(self._source(link, version, replicate), version), clock.seconds
+            return Draw(self._sampler.draw(self._source(link, version, replicate), version), clock.seconds)
 
     @contextmanager
     def _turn(self, link: ShardLink, version: int) -> Iterator[None]:

@@ -171,6 +171,10 @@ def _method(settings: Settings) -> Callable[[Control], object]:
             from distteam.actors.training import solve_mccfr
 
             return solve_mccfr
+        case "neural":
+            from distteam.actors.neural_training import solve_neural
+
+            return solve_neural
         case "dag":
             from distteam.exact.cfr import solve_dag
 

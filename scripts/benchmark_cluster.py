@@ -18,8 +18,8 @@ import typer
 
 import distteam
 from distteam import Progress
-from distteam.actors.parameter_server import PiecewiseState
 from distteam.actors.shard import BASE
+from distteam.actors.table_server import PiecewiseState
 from distteam.actors.training import solve_mccfr
 from distteam.control import Control, SolverState
 from distteam.memory import format_bytes

@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -94,12 +95,12 @@ def teammate(run: Path, seat: int, pipe: Connection) -> None:
         pipe.send([agent.act(observation, hand) for observation, hand in questions])
 
 
-def play_apart(runs: dict[str, Result]) -> bool:
+def play_apart(runs: dict[str, Result], seed: int) -> bool:
     """All hands are played side by side, so that one message carries many moves."""
     rough, contest = runs["rough"], runs["rough"].contest
     certified = refine_run(rough, Refinement(), "team", lambda text: None)
     reply = Blueprint(contest.opponents, best_reply(rough, Blueprint(contest.team, certified.strategy)))
-    players, dealer, rng = {2: Player(contest.opponents, reply, Draws(0))}, Dealer(contest), random.Random(0)
+    players, dealer, rng = {2: Player(contest.opponents, reply, Draws(0))}, Dealer(contest), random.Random(seed)
     tables = [Table(dealer, players, rng) for _ in range(HANDS)]
     for table in tables:
         table.start_hand()
@@ -173,13 +174,14 @@ def fill_tables(runs: dict[str, Result]) -> bool:
 
 
 def main() -> None:
-    parts = {"moves": time_moves, "teammates": play_apart, "tables": fill_tables}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    chosen = parser.parse_args().parts
+    parser.add_argument("parts", nargs="*", default=["moves", "teammates", "tables"], help="moves, teammates, tables")
+    parser.add_argument("--seed", type=int, default=0, help="of the cards that the teammates are dealt")
+    options = parser.parse_args()
+    parts = {"moves": time_moves, "teammates": partial(play_apart, seed=options.seed), "tables": fill_tables}
     with tempfile.TemporaryDirectory() as folder:
         runs = make_runs(Path(folder))
-        passed = [parts[name](runs) for name in chosen]
+        passed = [parts[name](runs) for name in options.parts]
     sys.exit(not all(passed))
 
 

@@ -39,8 +39,10 @@ def call_costs(contest: Contest, settings: Settings, rows: Rows) -> tuple[float,
         from distteam.actors.ray_pool import RayPool
 
         with closing(RayPool(contest, settings)) as pool:
-            shard = pool.hire("shard", print, Shard, 0, 0).actor
-            shard.call("size").result()
+            member = pool.hire("shard", print, Shard, 0, 0)
+            while not member.ready:
+                pool.poll(0.1)
+            shard = member.actor
             process = next(p for p in psutil.Process().children(recursive=True) if "ShardHost" in p.cmdline()[0])
             before = sum(process.cpu_times()[:2])
             caller = cpu_seconds(lambda: shard.call("receive", 0, {0: rows}).result(), CALLS)

@@ -25,7 +25,7 @@ Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 Config = Annotated[Path | None, _flag("--config", "FILE.toml", "Settings to use where no flag is given.")]
 
 Opponents = Annotated[str | None, _flag("--opponents", "3,4", "The seats against the team. Default: the last.")]
-Method = Annotated[str | None, _flag("--method", "NAME", "auto (the default), mccfr, dag, lp or columns.")]
+Method = Annotated[str | None, _flag("--method", "NAME", "auto (the default), mccfr, neural, dag, lp or columns.")]
 Tree = Annotated[str | None, _flag("--tree", "tpi|mpta", "The coordinator's tree.")]
 Form = Annotated[
     str | None, _flag("--form", "NAME", "basic, pruned, folded, imperfect-recall, lossy, mpta-2023 or mpta-2024.")
@@ -38,6 +38,7 @@ Time = Annotated[str | None, _flag("--time", "SECONDS", "Stop after this solver 
 Samples = Annotated[str | None, _flag("--samples", "N", "Stop at this many trajectories in the whole run, as in 1e7.")]
 Workers = Annotated[str | None, _flag("--workers", "N", "Ray workers that sample; 0 samples in this process.")]
 Address = Annotated[str | None, _flag("--address", "ADDRESS", "The Ray cluster to join. Default: Ray is embedded.")]
+Device = Annotated[str | None, _flag("--device", "NAME", "Where networks train: auto (the default), cpu or cuda.")]
 Memory = Annotated[str | None, _flag("--memory", "SIZE", "Save and stop when the run holds this much, as in 8GB.")]
 CheckpointEvery = Annotated[str | None, _flag("--checkpoint-every", "SECONDS", "Time between saves. Default: 120.")]
 

@@ -75,6 +75,19 @@ class DealtGame(Game, Generic[State]):
     def shares(self, showdown: Hashable, seats: Sequence[int]) -> Floats:
         """[deal] the part of the stake that these seats take."""
 
+    @abstractmethod
+    def state_features(self, state: State) -> list[float]:
+        """A state at which a seat acts, as numbers near 1 from which a network can generalise."""
+
+    def hand_features(self, deal_row: int, hand: int) -> list[float]:
+        """The hand's place in the order of ranks: as a number, as steps, and on its own."""
+        ranks = np.arange(self.hand_count)
+        return [2 * hand / max(1, self.hand_count - 1) - 1, *(ranks < hand)[:-1] / 2, *(ranks == hand)]
+
+    def phase(self, state: State) -> Hashable:
+        """What tells apart moves of the same name by the same seat in one play."""
+        return None
+
     def deal_row(self, state: State) -> int:
         return 0
 

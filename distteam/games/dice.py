@@ -48,6 +48,15 @@ class LiarsDice(DealtGame[Bidding]):
         """Such as 2x3: at least two dice show a three."""
         return f"{bid % self.players + 1}x{bid // self.players + 1}"
 
+    def state_features(self, state: Bidding) -> list[float]:
+        """Position, and the face and count of the last bid."""
+        face, fewer = divmod(state.bid, self.players) if state.bid != NO_BID else (-1, -1)
+        return [
+            *(seat == state.turn for seat in range(self.players)),
+            *(other == face for other in range(self.faces)),
+            *(count <= fewer for count in range(self.players)),
+        ]
+
     def settle(self, state: Bidding, seats: Sequence[int]) -> tuple[float, float, Hashable]:
         if_true = ((state.turn - 1) % self.players in seats) - (state.turn in seats)
         return -if_true, 2 * if_true, state.bid

@@ -131,6 +131,6 @@ def _add(builder: TableBuilder, turn: Turn) -> None:
     if isinstance(turn, End):
         builder.add_leaf(tuple(turn.payoffs))
     elif isinstance(turn, Choice):
-        builder.add_choice(turn.seat - 1, turn.infoset, tuple(map(str, turn.moves)))
+        builder.add_choice(turn.seat - 1, turn.infoset, tuple(map(str, turn.moves)), features=turn.features)
     else:
         builder.add_chance(tuple(map(str, turn.probabilities)), tuple(turn.probabilities.values()))

@@ -42,6 +42,20 @@ class Goofspiel(TableGame):
         past = "; ".join(f"prize {won}: {bids}" for won, bids in rounds)
         return f"bidding for prize {prize} after {past}" if past else f"bidding for prize {prize}"
 
+    def infoset_features(self, infoset: int) -> list[float]:
+        """The seat, the prize on offer, and for each past prize the bids seen and who won it."""
+        seat = int(self.infoset_seat[infoset])
+        history = np.array([self.history(int(self.infoset_node[infoset]))], int) - 1
+        rounds, prize = self._rounds(history), history[0, -1 - seat]
+        spent = np.zeros((self.players, self.ranks))
+        past = np.zeros((self.ranks, 2 + 2 * self.players))
+        for turn, ((won, *bids), winners) in enumerate(zip(rounds[0], self._winners(rounds)[0], strict=True)):
+            past[won, :2] = 1, (turn + 1) / self.ranks
+            past[won, 2::2] = int(winners) >> np.arange(self.players) & 1
+            for shown in [seat] if self.limited else range(self.players):
+                spent[shown, bids[shown]], past[won, 3 + 2 * shown] = 1, (bids[shown] + 1) / self.ranks
+        return np.r_[np.arange(self.players) == seat, np.arange(self.ranks) <= prize, spent.flat, past.flat].tolist()
+
     def _seen(self, infoset: int, in_words: bool = False) -> tuple[list[tuple[int, str]], int]:
         """Each finished round's prize with what the seat saw of its bids, and the prize now on offer."""
         seat = int(self.infoset_seat[infoset])

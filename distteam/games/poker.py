@@ -83,6 +83,27 @@ class Poker(DealtGame[Betting]):
     def deal_row(self, state: Betting) -> int:
         return state.board + 1
 
+    def phase(self, state: Betting) -> Hashable:
+        return state.board != NO_BOARD, state.bets
+
+    def state_features(self, state: Betting) -> list[float]:
+        """Position, the pot and its odds, and the board."""
+        seats, actor, most = range(self.seats), state.waiting[0], 1 + self.max_bets * sum(self.bet_sizes)
+        return [
+            *(seat == actor for seat in seats),
+            *(seat in state.remaining for seat in seats),
+            *(paid / most for paid in state.paid),
+            len(state.waiting) / self.seats,
+            state.bets / self.max_bets,
+            (max(state.paid) - state.paid[actor]) / sum(state.paid),
+            *(rank <= state.board for rank in range(self.ranks * self.has_board)),
+        ]
+
+    def hand_features(self, deal_row: int, hand: int) -> list[float]:
+        board = deal_row - 1
+        with_board = [2.0 * (hand == board), board != NO_BOARD and hand > board] * self.has_board
+        return [*super().hand_features(deal_row, hand), *with_board]
+
     def settle(self, state: Betting, seats: Sequence[int]) -> tuple[float, float, Hashable]:
         return -sum(state.paid[seat] for seat in seats), sum(state.paid), (state.remaining, state.board)
 

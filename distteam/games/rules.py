@@ -11,6 +11,7 @@ class Choice(NamedTuple):
     seat: int  # counted from 1
     infoset: str  # all that the seat has seen and done; it cannot tell apart states with the same text
     moves: Sequence[Any]
+    features: Sequence[float] = ()  # the infoset as numbers near 1, for --method neural; as many at every choice
 
 
 class Chance(NamedTuple):

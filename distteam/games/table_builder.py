@@ -40,16 +40,20 @@ class TableBuilder:
         self._infosets: list[dict[str, int]] = [{} for _ in range(seats)]
         self._ids: list[str] = []
         self._labels: list[str] = []
+        self._features: list[list[float]] = []
 
     def __len__(self) -> int:
         return len(self._actor)
 
-    def add_choice(self, seat: int, infoset_id: str, moves: tuple[str, ...], label: str = "") -> None:
+    def add_choice(
+        self, seat: int, infoset_id: str, moves: tuple[str, ...], label: str = "", features: Sequence[float] = ()
+    ) -> None:
         """`seat` counts from 0. An infoset without a label is shown by its id."""
         infoset = self._infosets[seat].setdefault(infoset_id, len(self._ids))
         if infoset == len(self._ids):
             self._ids.append(infoset_id)
             self._labels.append(label)
+            self._add_features(features)
         self._add(seat, infoset, self._menu(moves, None))
 
     def add_chance(self, moves: tuple[str, ...], probabilities: tuple[Number, ...]) -> None:
@@ -94,6 +98,13 @@ class TableBuilder:
         self._infoset.append(infoset)
         self._entry.append(entry)
 
+    def _add_features(self, features: Sequence[float]) -> None:
+        expected = len(self._features[0]) if self._features else 0
+        if len(self._ids) > 1 and len(features) != expected:
+            raise NodeFault(f"there are {len(features)} features, and {expected} at the first choice. Give as many.")
+        if len(features):
+            self._features.append([_as_float(feature, "a feature") for feature in features])
+
     def _menu(self, moves: tuple[str, ...], probabilities: tuple[Number, ...] | None) -> int:
         menu = self._menus.get((moves, probabilities))
         if menu is None:
@@ -104,7 +115,7 @@ class TableBuilder:
         return menu
 
     def _words(self) -> Words:
-        return Words([distinct_labels(moves) for moves, _ in self._menus], self._ids, self._labels)
+        return Words([distinct_labels(moves) for moves, _ in self._menus], self._ids, self._labels, self._features)
 
     def _table(self) -> Table:
         return Table(

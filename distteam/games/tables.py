@@ -1,7 +1,7 @@
 """Games given as an explicit tree: .efg files, OpenSpiel games and users' own rules all end up here."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Words(NamedTuple):
     menus: Sequence[Sequence[str]]  # [menu][move]
     infoset_ids: Sequence[str]  # [infoset]
     infoset_labels: Sequence[str]  # [infoset] may be empty
+    infoset_features: Sequence[Sequence[float]] = ()  # [infoset] if the game's author gave them
 
 
 class TableGame(Game):
@@ -85,6 +86,10 @@ class TableGame(Game):
     def infoset_label(self, infoset: int) -> str:
         return one_line(self.words.infoset_labels[infoset] or self.infoset_id(infoset))
 
+    def infoset_features(self, infoset: int) -> Sequence[float]:
+        """Numbers from which a network can generalise, as many for every infoset; or none."""
+        return self.words.infoset_features[infoset] if self.words.infoset_features else ()
+
     def action_labels(self, node: int) -> Sequence[str]:
         return () if self.tree.actor[node] == LEAF else self.words.menus[self.table.entry[node]]
 
@@ -107,7 +112,7 @@ def one_line(label: str) -> str:
     return "; ".join(filter(None, map(str.strip, label.splitlines()))) or "nothing seen"
 
 
-def _reordered(texts: Sequence[str], order: Ints) -> Sequence[str]:
+def _reordered(texts: Sequence[Any], order: Ints) -> Sequence[Any]:
     return [texts[old] for old in order.tolist()] if texts else ()
 
 

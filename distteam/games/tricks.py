@@ -48,6 +48,14 @@ class Tricks(TableGame):
         tricks = " | ".join(" ".join(played[first : first + PLACES]) for first in range(0, len(played), PLACES))
         return f"{label}, after {tricks}" if played else label
 
+    def infoset_features(self, infoset: int) -> list[float]:
+        """The seat, its hand, and the card played at each turn."""
+        hand, played = self._seen(infoset)
+        cards = np.zeros((PLACES * (len(RANKS) - 1), len(CARDS)))
+        cards[-1, hand] = 1
+        cards[np.arange(len(played)), [CARDS.index(card) for card in played]] = 1
+        return np.r_[np.arange(self.seats) == self.infoset_seat[infoset], cards.flat].tolist()
+
     def _seen(self, infoset: int) -> tuple[list[int], list[str]]:
         node = int(self.infoset_node[infoset])
         deal = self.path(node)[1] - 1

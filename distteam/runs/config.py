@@ -162,10 +162,12 @@ def _clashes(settings: Settings) -> Iterator[tuple[str, str, str]]:
     for key in ("tree", "signals", "samples", "address"):
         if getattr(settings, key) is None:
             continue
-        if method not in ("auto", "mccfr"):
+        if method not in ("auto", "mccfr", "neural"):
             yield key, "method", "It is for sampling: leave it out, or use method mccfr."
         if form and key in ("samples", "address"):
             yield key, "form", "A form is solved by full passes in this process, so leave one of them out."
+    if settings.device != "auto" and method not in ("auto", "neural"):
+        yield "device", "method", "It is for networks: leave it out, or use method neural."
     if settings.signals is not None and settings.tree == "tpi":
         yield "signals", "tree", "Only MPTA draws a signal: leave it out, or use tree mpta."
     if settings.address is not None and settings.workers == 0:

@@ -18,7 +18,7 @@ DEFAULT_SAMPLING_SECONDS = 60.0
 
 LIMITS = ("gap", "time", "samples")
 # What may differ between the sittings of one run. The solver's saved state depends on everything else.
-CHANGEABLE = (*LIMITS, "workers", "address", "memory", "checkpoint_every", "cluster", "bounds", "dag")
+CHANGEABLE = (*LIMITS, "workers", "address", "device", "memory", "checkpoint_every", "cluster", "bounds", "dag")
 
 
 def with_default_limits(settings: Settings, contest: Contest) -> Settings:

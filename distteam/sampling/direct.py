@@ -21,11 +21,11 @@ from distteam.games.names import find_game, load_game
 from distteam.games.rule_checks import default_opponents
 from distteam.games.rules import Rules
 from distteam.sampling.direct_sampler import SIGNAL_ROWS, DirectSampler, Row, in_proportion
+from distteam.sampling.lazy_tree import DEFAULT_SIGNALS
 from distteam.settings import Settings
 from distteam.strategy import Strategy
 from distteam.trees.sides import Contest
 
-DEFAULT_SIGNALS = 8
 MIN_PLAYOUTS, MAX_PLAYOUTS = 30, 20_000
 ESTIMATE_SECONDS = 2.0
 REPORT_SECONDS = 0.25

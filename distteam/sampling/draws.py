@@ -5,7 +5,7 @@ import numpy as np
 from distteam.games.game import Game
 from distteam.kernels import Flags, Floats, Ints, lean_kernel
 from distteam.sampling.hashing import combine
-from distteam.sampling.layout import LINK_ROW, Reader, infoset_key, read_policy, row_key
+from distteam.sampling.layout import AVERAGE, LINK_ROW, Reader, infoset_key, read_policy, row_key
 from distteam.sampling.prescriptions import (
     LINKS,
     NO_VISIT,
@@ -25,11 +25,13 @@ def draw_joint_plan(
     coordinator: Coordinator, reader: Reader, chain: Chain, roots: Ints, field: int, stream: int, index: int
 ) -> None:
     """Leave in the chain one pure plan of a TPI coordinator: a link for every infoset that the plan can reach."""
-    start_chain(chain, combine(stream, index))
+    start_chain(chain, 0)
     how, end = Drawing(field, 0.0, 0.0), coordinator.states.end
     for root in roots:
         state = int(root)
         while state < end[root] and not chain.used[OVERFLOWED]:
+            # A stream for each state, so that a row missing in one branch does not change the draws in another.
+            chain.stream[0], chain.stream[1] = combine(combine(stream, index), state), 0
             state = end[state] if visit_state(coordinator, reader, chain, state, how) == NO_VISIT else state + 1
 
 
@@ -39,21 +41,19 @@ def chosen_sequences(coordinator: Coordinator, chain: Chain) -> Ints:
 
 
 @lean_kernel
-def read_signal_plan(
-    setup: Setup, reader: Reader, is_own: Flags, side: int, signal: int, field: int, policy: Floats
-) -> None:
-    """Write the policy that a side's members follow under one signal."""
+def read_signal_plan(setup: Setup, reader: Reader, is_own: Flags, side: int, signal: int, policy: Floats) -> None:
+    """Write the average policy that a side's members follow under one signal."""
     first_sequence, key = setup.tree.first_sequence, signal_key(side, signal)
     for infoset in range(len(is_own)):
         if is_own[infoset]:
             at, actions = first_sequence[infoset], first_sequence[infoset + 1] - first_sequence[infoset]
             if actions > 1:
-                read_policy(reader, infoset_key(key, infoset), actions, field, setup.scatter[side], policy, at)
+                read_policy(reader, infoset_key(key, infoset), actions, AVERAGE, setup.scatter[side], policy, at)
 
 
 @lean_kernel
-def read_signal_weights(reader: Reader, side: int, field: int, weights: Floats) -> None:
-    read_policy(reader, row_key(combine(SIGNAL_ROW, side), LINK_ROW), len(weights), field, 0, weights, 0)
+def read_signal_weights(reader: Reader, side: int, weights: Floats) -> None:
+    read_policy(reader, row_key(combine(SIGNAL_ROW, side), LINK_ROW), len(weights), AVERAGE, 0, weights, 0)
 
 
 def pure_variants(game: Game, strategy: Strategy, count: int) -> Strategy:

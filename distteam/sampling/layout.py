@@ -29,6 +29,7 @@ class Reader(NamedTuple):
     complete: bool
     wanted: Table
     misses: Ints  # [1]
+    halts: bool  # whether a miss ends the chain and the trajectory, instead of counting as a new row
 
 
 @inner_kernel

@@ -14,6 +14,7 @@ from distteam.games.game import Game
 from distteam.kernels import Floats, Ints, inner_kernel
 from distteam.sampling.hashing import combine
 from distteam.sampling.layout import LINK_ROW, Reader, pick, read_policy, row_key
+from distteam.sampling.rows import ABSENT
 from distteam.trees.decisions import Decisions, Followers, find_followers, side_by_side
 from distteam.trees.public_states import PublicStates, find_public_states, lies_under
 from distteam.trees.sides import Side
@@ -194,6 +195,7 @@ def visit_state(coordinator: Coordinator, reader: Reader, chain: Chain, state: i
 
     sampled = before = 1.0 if above == NO_VISIT else chain.visits[above]["sampled_after"]
     exploration = min(how.exploration, how.deviations / max(1, last_link - first_link))
+    halted = False
     for index in range(first_link, last_link):
         link = chain.links[index]
         link["actions"] = coordinator.first_sequence[link["infoset"] + 1] - coordinator.first_sequence[link["infoset"]]
@@ -201,10 +203,12 @@ def visit_state(coordinator: Coordinator, reader: Reader, chain: Chain, state: i
             chain.used[OVERFLOWED] = 1
             return NO_VISIT
         link["action"] = 0
-        if link["actions"] > 1:
+        if link["actions"] > 1 and not halted:
             key = combine(key, draw_link(reader, chain, index, key, how.field, exploration))
             sampled *= link["sampled"]
-    _advance_belief(coordinator, chain, state, first_situation, last_situation)
+            halted = reader.halts and link["row"] == ABSENT
+    if not halted:
+        _advance_belief(coordinator, chain, state, first_situation, last_situation)
 
     visit = chain.visits[chain.used[VISITS]]
     visit["state"], visit["first_link"], visit["last_link"] = state, first_link, last_link
@@ -231,5 +235,6 @@ def prescribed_action(coordinator: Coordinator, reader: Reader, chain: Chain, in
         state = coordinator.states.of_infoset[infoset]
         while parent[state] >= 0 and visit_to(chain, parent[state]) == NO_VISIT:
             state = parent[state]
-        visit_state(coordinator, reader, chain, state, how)
+        if visit_state(coordinator, reader, chain, state, how) == NO_VISIT and reader.halts:
+            return 0
     return 0 if chain.used[OVERFLOWED] else chain.links[chain.link_of[infoset]]["action"]

@@ -5,42 +5,24 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from distteam.games.tree import Payoffs
 from distteam.kernels import Flags, Ints, lean_kernel
-from distteam.memory import require_memory
 from distteam.sampling.draws import chosen_sequences, draw_joint_plan, read_signal_plan, read_signal_weights
 from distteam.sampling.hashing import combine, stream_key
 from distteam.sampling.layout import AVERAGE, INFOSET_FIELDS, LINK_FIELDS, Reader
+from distteam.sampling.lazy_tree import SAMPLING, LazyTree
 from distteam.sampling.learning import Values, learn_from_path, new_values
-from distteam.sampling.prescriptions import (
-    LINKS,
-    OVERFLOWED,
-    PROBABILITIES,
-    Chain,
-    new_chain,
-    new_coordinator,
-    start_chain,
-)
+from distteam.sampling.prescriptions import LINKS, OVERFLOWED, PROBABILITIES, Chain, start_chain
 from distteam.sampling.rows import Rows, RowSource, RowTable, Table, has_room
-from distteam.sampling.schedule import Schedule
-from distteam.sampling.trajectory import Method, Path, Setup, new_path, sample_path
+from distteam.sampling.trajectory import BEST, PLAIN, Method, Path, Setup, sample_path
 from distteam.settings import Settings
 from distteam.strategy import Strategy
 from distteam.trees.sides import Contest, Side
 
 Outcome = TypeVar("Outcome")
 
-PLAIN = Method(exploration=0.6, link_exploration=0.6, deviations=np.inf, baselines=False, weigh_own_draws=True)
-BEST = Method(exploration=0.5, link_exploration=0.4, deviations=1.5, baselines=True, weigh_own_draws=False)
-
-DEFAULT_SIGNALS = 8
 # A bundle holds every deal of a game that has at most this many, and otherwise a sample of SAMPLED_DEALS.
 MAX_BUNDLE = 128
 SAMPLED_DEALS = 24
-SAMPLES_PER_PLAN = 200
-DRAWN_NODES = 1_000_000_000
-FEWEST_PLANS = 16
-_SAMPLING, _DRAWING, _SCATTERING = range(3)
 
 
 class _Batch(NamedTuple):
@@ -50,27 +32,20 @@ class _Batch(NamedTuple):
     missed: Flags  # whether each read a row that the cache lacks
 
 
-class Sampler:
-    """Holds no learned state: each call is a pure function of the seed, its arguments and the rows that it reads."""
+class Sampler(LazyTree[RowSource]):
+    """Samples from a table of regrets."""
 
     def __init__(self, contest: Contest, settings: Settings) -> None:
         game = contest.game
-        self.contest, self.settings = contest, settings
-        self.tree_kind = settings.tree or "mpta"
         self.method = PLAIN if settings.sampling.algorithm == "plain" else BEST
-        self.setup = self._new_setup()
-        self._actions = max(int(np.diff(game.tree.first_child).max()), int(self.setup.signals.max()))
         slots = 1 if self.method is PLAIN else game.deals if game.deals <= MAX_BUNDLE else SAMPLED_DEALS
-        steps = len(game.path(len(game.tree.actor) - 1))
-        require_memory(8 * steps * self._actions * (slots + game.hand_count), f"One trajectory of {game.name}")
-        self._path = new_path(game.seats, game.hand_count, self._actions, steps, slots)
+        super().__init__(contest, settings, slots)
         self._values = new_values(game.hand_count, self._actions, slots)
-        self._chain = self._new_chain(256)
         self._updates, self._wanted = RowTable(), RowTable()
 
     def sample(self, source: RowSource, round_index: int, chunk: int, trajectories: int) -> Rows:
         """The updates from one chunk of a round. The sides take turns to traverse, a round each."""
-        stream = stream_key(self.settings.seed, _SAMPLING, round_index, chunk)
+        stream = stream_key(self.settings.seed, SAMPLING, round_index, chunk)
         traverser = round_index % 2
         everything = unsure = np.arange(trajectories)
         # A cache is filled in waves: each runs the trajectories that missed a row, as if that row were new.
@@ -81,53 +56,9 @@ class Sampler:
             self._run(source, stream, traverser, everything)
         return self._updates.rows()
 
-    def strategy(self, source: RowSource, side: Side, field: int, plans: int, draw: int) -> Strategy:
-        """A side's average (or, by REGRETS, current) strategy: its signals, or so many draws of TPI plans."""
-        if self.is_prescribed(side):
-            stream = stream_key(self.settings.seed, _DRAWING, draw, int(side.sign > 0))
-            return self._with_rows(source, lambda reader: self._draw_plans(reader, side, field, plans, stream))
-        return self._with_rows(source, lambda reader: self._read_signals(reader, side, field))
-
-    def draw(self, source: RowSource, rounds: int) -> tuple[Strategy, Strategy]:
-        """The average strategies of the team and the opponents after so many rounds. Early draws are small."""
-        affordable = min(
-            Schedule(self.settings).samples_after(rounds) // SAMPLES_PER_PLAN, DRAWN_NODES // self.contest.game.nodes
-        )
-        plans = min(self.settings.sampling.plans, max(FEWEST_PLANS, affordable))
-        team, opponents = (self.strategy(source, side, AVERAGE, plans, rounds) for side in self.contest.sides)
-        return team, opponents
-
-    def is_prescribed(self, side: Side) -> bool:
-        return self.tree_kind == "tpi" and len(side.seats) > 1
-
-    def _new_setup(self) -> Setup:
-        contest, game = self.contest, self.contest.game
-        prescribed = [side for side in contest.sides if self.is_prescribed(side)]
-        signals = np.array(
-            [
-                1 if len(side.seats) < 2 or side in prescribed else self.settings.signals or DEFAULT_SIGNALS
-                for side in contest.sides
-            ]
-        )
-        centre, span = np.clip(0.0, *contest.payoff_range), contest.payoff_span or 1.0
-        fixed, stake, row, shares = contest.payoffs
-        return Setup(
-            tree=game.tree,
-            payoffs=Payoffs((fixed - centre) / span, stake / span, row, shares),
-            coordinator=new_coordinator(game, prescribed),
-            side_of=contest.opponents.has_seat.astype(np.int64),
-            is_prescribed=np.isin(np.arange(game.seats), [seat for side in prescribed for seat in side.seats]),
-            signals=signals,
-            scatter=np.where(signals > 1, stream_key(self.settings.seed, _SCATTERING) | 1, 0),
-        )
-
-    def _new_chain(self, capacity: int) -> Chain:
-        states = len(self.setup.coordinator.states.end)
-        return new_chain(capacity, self.contest.game.infosets, states, self._actions)
-
     def _reader(self, source: RowSource) -> Reader:
         self._wanted.clear()
-        return Reader(source.table.arrays, source.complete, self._wanted.arrays, np.zeros(1, np.int64))
+        return Reader(source.table.arrays, source.complete, self._wanted.arrays, np.zeros(1, np.int64), False)
 
     def _fetch(self, source: RowSource) -> None:
         source.fetch(self._wanted.keys())
@@ -144,7 +75,7 @@ class Sampler:
             if done == len(trajectories):
                 return batch.missed
             if self._chain.used[OVERFLOWED]:
-                self._chain = self._new_chain(2 * len(self._chain.links))
+                self._grow_chain()
             else:
                 self._updates.reserve(*_room_needed(self._chain, self._path))
 
@@ -156,33 +87,38 @@ class Sampler:
                 return outcome
             self._fetch(source)
 
-    def _draw_plans(self, reader: Reader, side: Side, field: int, count: int, stream: int) -> Strategy:
-        coordinator, game = self.setup.coordinator, side.game
-        states = coordinator.states.of_infoset[side.has_seat[game.infoset_seat]]
-        roots = np.intersect1d(states, np.flatnonzero(coordinator.states.parent < 0))
-        plans: list[Ints] = []
-        while len(plans) < count:
-            draw_joint_plan(coordinator, reader, self._chain, roots, field, stream, len(plans))
-            if self._chain.used[OVERFLOWED]:
-                self._chain = self._new_chain(2 * len(self._chain.links))
-            else:
-                plans.append(chosen_sequences(coordinator, self._chain))
-        return Strategy.from_choices(game, np.cumsum([0, *map(len, plans)]), np.concatenate(plans))
+    def _draw_plans(self, source: RowSource, side: Side, count: int, stream: int) -> list[Ints]:
+        coordinator, roots = self.setup.coordinator, self._roots(side)
 
-    def _read_signals(self, reader: Reader, side: Side, field: int) -> Strategy:
-        game, index = side.game, int(side.sign < 0)
-        is_own = side.has_seat[game.infoset_seat] & game.infoset_possible
-        weights = np.ones(self.setup.signals[index])
-        if len(weights) > 1:
-            read_signal_weights(reader, index, field, weights)
+        def draw(reader: Reader) -> list[Ints]:
+            plans: list[Ints] = []
+            while len(plans) < count:
+                draw_joint_plan(coordinator, reader, self._chain, roots, AVERAGE, stream, len(plans))
+                if self._chain.used[OVERFLOWED]:
+                    self._grow_chain()
+                else:
+                    plans.append(chosen_sequences(coordinator, self._chain))
+            return plans
 
-        def policy(signal: int) -> np.ndarray:
-            policy = np.zeros(game.sequences)
-            read_signal_plan(self.setup, reader, is_own, index, signal, field, policy)
+        return self._with_rows(source, draw)
+
+    def _read_signals(self, source: RowSource, side: Side) -> Strategy:
+        index, is_own = int(side.sign < 0), self._own_infosets(side)
+
+        def policy(reader: Reader, signal: int) -> np.ndarray:
+            policy = np.zeros(side.game.sequences)
+            read_signal_plan(self.setup, reader, is_own, index, signal, policy)
             return policy
 
-        # A signal out of use keeps a trace of weight: it has learned a reply that reweighting may want.
-        return Strategy.from_policies(map(policy, range(len(weights))), np.maximum(weights, 1e-12))
+        def read(reader: Reader) -> Strategy:
+            weights = np.ones(self.setup.signals[index])
+            if len(weights) > 1:
+                read_signal_weights(reader, index, weights)
+            policies = (policy(reader, signal) for signal in range(len(weights)))
+            # A signal out of use keeps a trace of weight: it has learned a reply that reweighting may want.
+            return Strategy.from_policies(policies, np.maximum(weights, 1e-12))
+
+        return self._with_rows(source, read)
 
 
 @lean_kernel

@@ -4,31 +4,47 @@ import math
 
 from distteam.games.game import Game
 from distteam.settings import Settings
+from distteam.trees.sides import Contest
 
 # Early policies change fast, so early rounds are short; later ones are long enough to hide a round trip to the shards.
 GROWTH_PER_ROUND = 8
-SMALLEST_CHUNK = 512
+SMALLEST_CHUNK, SMALLEST_NEURAL_CHUNK = 512, 256
 
-FIRST_EVALUATION = 8192
+FIRST_EVALUATION, FIRST_ESTIMATE = 8192, 200_000
 EVALUATION_GROWTH = 1.6
 LONGEST_EVALUATION_GAP = 200_000_000
 # An evaluation walks the whole game, which takes as long as a trajectory for every so many nodes.
 NODES_PER_SAMPLE = 100
+NODES_PER_NEURAL_SAMPLE = 3000
+
+
+def is_evaluated(contest: Contest, settings: Settings) -> bool:
+    """Whether draws are certified. Networks have an estimate to fall back on."""
+    return settings.method != "neural" or contest.game.nodes <= settings.neural.exact_nodes
 
 
 class Schedule:
     def __init__(self, settings: Settings) -> None:
+        is_neural, sampling = settings.method == "neural", settings.sampling
         # A round samples from the table as it stood this many merges before the last.
-        self.lag = settings.sampling.lag
-        self._chunks = settings.sampling.chunks
-        self._largest = self._chunks * settings.sampling.chunk_size
-        self._first = settings.sampling.first_round
+        self.lag = 0 if is_neural else sampling.lag
+        self._chunks = sampling.chunks
+        self._smallest_chunk = SMALLEST_NEURAL_CHUNK if is_neural else SMALLEST_CHUNK
+        self._first = settings.neural.round_size if is_neural else sampling.first_round
+        self._largest = self._first if is_neural else sampling.chunks * sampling.chunk_size
         # Rounds grow in proportion to their final size, so that a large cluster is soon kept busy.
         self._growth = GROWTH_PER_ROUND * max(1, self._largest >> 16)
+        self._nodes_per_sample = NODES_PER_NEURAL_SAMPLE if is_neural else NODES_PER_SAMPLE
+        self._exact_nodes = settings.neural.exact_nodes if is_neural else math.inf
+
+    @property
+    def most_chunks(self) -> int:
+        """How many are ever under way at once."""
+        return len(self.chunk_sizes(self._largest)) * (1 + self.lag)
 
     def chunk_sizes(self, round_index: int) -> list[int]:
         size = min(self._first + self._growth * round_index, self._largest)
-        chunks = min(self._chunks, max(1, size // SMALLEST_CHUNK))
+        chunks = min(self._chunks, max(1, size // self._smallest_chunk))
         return [(size + chunk) // chunks for chunk in range(chunks)]
 
     def samples_after(self, rounds: int) -> int:
@@ -37,7 +53,8 @@ class Schedule:
 
     def evaluation_after(self, rounds: int, game: Game) -> bool:
         """Evaluations grow further apart, up to a limit, and start later in larger games."""
-        first = max(FIRST_EVALUATION, game.nodes // NODES_PER_SAMPLE)
+        walk = game.nodes // self._nodes_per_sample if game.nodes <= self._exact_nodes else FIRST_ESTIMATE
+        first = max(FIRST_EVALUATION, walk)
 
         def evaluations_by(samples: int) -> int:
             spaced = math.floor(math.log(samples / first, EVALUATION_GROWTH)) + 1 if samples >= first else 0

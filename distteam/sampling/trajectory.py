@@ -24,7 +24,7 @@ from distteam.sampling.prescriptions import (
     prescribed_action,
 )
 
-NO_ACTION = -1
+NO_ACTION = NOBODY = -1
 SIGNAL_ROW = 0x5167A1
 
 
@@ -48,6 +48,10 @@ class Method(NamedTuple):
     deviations: float  # explored links in one prescription, on average, at most
     baselines: bool
     weigh_own_draws: bool  # whether a link's regrets are divided by the probability of the prescriptions before it
+
+
+PLAIN = Method(exploration=0.6, link_exploration=0.6, deviations=np.inf, baselines=False, weigh_own_draws=True)
+BEST = Method(exploration=0.5, link_exploration=0.4, deviations=1.5, baselines=True, weigh_own_draws=False)
 
 
 class Path(NamedTuple):
@@ -122,7 +126,7 @@ def _draw_signals(setup: Setup, method: Method, reader: Reader, chain: Chain, pa
             draw_link(reader, chain, side, combine(SIGNAL_ROW, side), REGRETS, exploration)
             path.signal_probability[side] = chain.probabilities[link["policy"] + link["action"]]
         path.signal_key[side] = signal_key(side, link["action"])
-    return chain.links[traverser]["sampled"]
+    return 1.0 if traverser == NOBODY else chain.links[traverser]["sampled"]
 
 
 @inner_kernel
@@ -233,7 +237,7 @@ def sample_path(setup: Setup, method: Method, reader: Reader, chain: Chain, path
     """Sample one trajectory, and return how many steps it has."""
     tree = setup.tree
     _deal(tree, chain, path, 1.0 / _draw_signals(setup, method, reader, chain, path, traverser))
-    step = 0
+    step, misses = 0, reader.misses[0]
     while tree.actor[path.node[step]] != LEAF and not chain.used[OVERFLOWED]:
         actor = tree.actor[path.node[step]]
         traverses = actor != CHANCE and setup.side_of[actor] == traverser
@@ -245,6 +249,9 @@ def sample_path(setup: Setup, method: Method, reader: Reader, chain: Chain, path
             _read_seat(setup, reader, chain, path, step, how)
             for hand in range(path.seat_reach.shape[1]):
                 path.own_reach[step, hand] = path.seat_reach[actor, hand]
+        if reader.halts and reader.misses[0] > misses:
+            step += 1
+            break
         explores = traverses and decides_alone(setup, actor)
         if explores:
             _note_teammates(setup, path, step, actor)

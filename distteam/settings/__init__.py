@@ -9,10 +9,11 @@ from pydantic import ByteSize, Field, field_validator
 from distteam.settings.bounds import BoundSettings
 from distteam.settings.cluster import ClusterSettings
 from distteam.settings.dag import DagSettings
+from distteam.settings.neural import NeuralSettings
 from distteam.settings.sampling import SamplingSettings
 from distteam.settings.section import Section
 
-Method = Literal["auto", "mccfr", "dag", "lp", "columns"]
+Method = Literal["auto", "mccfr", "neural", "dag", "lp", "columns"]
 TreeKind = Literal["tpi", "mpta"]
 Form = Literal["basic", "pruned", "folded", "imperfect-recall", "lossy", "mpta-2023", "mpta-2024"]
 
@@ -33,10 +34,12 @@ class Settings(Section):
     samples: int | None = Field(None, ge=1, lt=2**63, description="Stop after this many trajectories in the whole run.")
     workers: int | None = Field(None, ge=0, description="Ray workers that sample; 0 samples in this process.")
     address: str | None = Field(None, min_length=1, description="The Ray cluster to join. Unset: Ray is embedded.")
+    device: str = Field("auto", description="Where networks train: auto (a GPU if there is one), cpu, cuda or cuda:N.")
     seed: int = Field(0, ge=0, lt=2**63, description="The seed of all sampling.")
     memory: ByteSize | None = Field(None, description='Save and stop when the run holds this much, such as "8GB".')
     checkpoint_every: float = Field(120.0, gt=0, description="The time between checkpoints, written like `time`.")
     sampling: SamplingSettings = SamplingSettings()
+    neural: NeuralSettings = NeuralSettings()
     dag: DagSettings = DagSettings()
     bounds: BoundSettings = BoundSettings()
     cluster: ClusterSettings = ClusterSettings()
@@ -67,6 +70,13 @@ class Settings(Section):
     def _duration(cls, value: Any) -> Any:
         if isinstance(value, str) and (match := re.fullmatch(r"(\d+\.?\d*) ?([smhd])", value)):
             return float(match[1]) * _SECONDS_IN[match[2]]
+        return value
+
+    @field_validator("device")
+    @classmethod
+    def _known_device(cls, value: str) -> str:
+        if not re.fullmatch(r"auto|cpu|cuda(:\d{1,3})?", value):
+            raise ValueError("should be auto, cpu, cuda or cuda:N")
         return value
 
     @field_validator("memory", mode="wrap")

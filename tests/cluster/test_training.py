@@ -10,6 +10,7 @@ import pytest
 
 from distteam.actors import evaluator, shard
 from distteam.actors.pool import ClusterError, LocalPool
+from distteam.actors.table_server import TableServer
 from distteam.actors.training import Training, solve_mccfr
 from distteam.control import Control
 from distteam.errors import InputError
@@ -89,7 +90,7 @@ def fingerprint(guarantee):
 
 
 def train(control, pool):
-    training = Training(control, pool)
+    training = Training(control, pool, TableServer)
     training.start()
     training.run()
 

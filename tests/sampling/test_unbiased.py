@@ -10,6 +10,7 @@ from distteam.games.names import load_game
 from distteam.games.tree import CHANCE, LEAF
 from distteam.sampling.hashing import combine
 from distteam.sampling.layout import INFOSET_ROW, LINK_ROW
+from distteam.sampling.lazy_tree import is_prescribed
 from distteam.sampling.regrets import merge_round
 from distteam.sampling.rows import Rows, RowTable, WholeTable
 from distteam.sampling.sampler import Sampler
@@ -42,7 +43,7 @@ class FullPass:
             for leaf, deal, value in self.histories:
                 other = other_reach[self.joint(side.other, leaf, deal)]
                 gains[self.joint(side, leaf, deal)] += side.sign * value * other
-            (self.add_tpi_regrets if sampler.is_prescribed(side) else self.add_mpta_regrets)(side, gains)
+            (self.add_tpi_regrets if is_prescribed(side, sampler.settings) else self.add_mpta_regrets)(side, gains)
 
     def walk(self):
         """Every leaf and deal, with chance's reach times the payoff over the range."""
@@ -66,7 +67,7 @@ class FullPass:
         return positive / positive.sum() if positive.any() else np.full(actions, 1 / actions)
 
     def side_reach(self, side):
-        if self.sampler.is_prescribed(side):
+        if is_prescribed(side, self.sampler.settings):
             reach = np.zeros(side.joints)
             reach[0] = 1
             self.descend(side, np.zeros(side.joints), reach)
@@ -125,7 +126,8 @@ class FullPass:
     def descend(self, side, gains, reach):
         """Walk the whole TPI tree. With `reach`, add up the joints' reach; without, the links' regrets."""
         decisions, states, method = side.decisions, side.public_states, self.sampler.method
-        offset = 0 if side.sign > 0 or not self.sampler.is_prescribed(side.other) else len(side.other.decisions.infoset)
+        comes_second = side.sign < 0 and is_prescribed(side.other, self.sampler.settings)
+        offset = len(side.other.decisions.infoset) if comes_second else 0
 
         def followers(joint):
             return np.flatnonzero((decisions.parent == joint) & decisions.possible).tolist()

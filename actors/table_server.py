@@ -1,0 +1,96 @@
+"""The parameter server of regret tables: shards that own ranges of keys."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distteam.actors.pool import Member, Pool
+from distteam.actors.server import Server, raise_lost
+from distteam.actors.shard import MergeReport, Shard
+from distteam.actors.worker import Worker
+from distteam.control import SolverState
+from distteam.sampling.rows import Rows
+
+_PREFIX = "mccfr/table/"
+_WORKERS_PER_SHARD = 8
+
+
+class TableServer(Server):
+    prefix, noun, more_chunks = _PREFIX, "a shard", "`chunks` under [sampling]"
+
+    def __init__(self, pool: Pool, saved: SolverState) -> None:
+        super().__init__(pool, saved)
+        self._sizes: dict[Member, MergeReport] = {}
+
+    @property
+    def worker(self) -> type:
+        return Worker
+
+    @property
+    def fits_a_worker(self) -> bool:
+        return self.figures["table/bytes"] <= self._pool.settings.cluster.cache
+
+    @property
+    def figures(self) -> dict[str, float]:
+        sizes = self._sizes.values()
+        return {"table/rows": sum(size.rows for size in sizes), "table/bytes": sum(size.nbytes for size in sizes)}
+
+    def load(self) -> Iterator[None]:
+        """Deal the saved rows to the shards, however many saved them. Pauses after each piece."""
+        for piece, layer in enumerate(self._saved.get(f"{_PREFIX}layers", ())):
+            rows = Rows(*(self._saved[f"{_PREFIX}{piece}/{field}"] for field in Rows._fields))
+            parts = zip(self.actors, rows.split(len(self.actors)), strict=True)
+            self._gather(shard.call("load", int(layer), part) for shard, part in parts)
+            yield
+        sizes = self._gather(shard.call("size") for shard in self.actors)
+        self._sizes = dict(zip(self._members, sizes, strict=True))
+
+    def state(self, beside: SolverState) -> SolverState:
+        """Pieces of the table are fetched one at a time, as they are read."""
+        listed = self._gather(shard.call("list_pieces") for shard in self.actors)
+        pieces = [(shard, piece) for shard, of_shard in zip(self.actors, listed, strict=True) for piece in of_shard]
+
+        def fetch(number: int) -> Rows:
+            shard, piece = pieces[number]
+            return Rows(*self._gather([shard.call("piece", *piece)])[0])
+
+        layers = {f"{_PREFIX}layers": np.array([layer for _, (layer, *_) in pieces], np.int64)}
+        return PiecewiseState({**beside, **self._progress(), **layers}, len(pieces), fetch)
+
+    def _hire(self) -> list[Member]:
+        pool = self._pool
+        by_default = max(1, sum(pool.nodes.values()), pool.wanted_workers // _WORKERS_PER_SHARD)
+        return [
+            pool.hire("shard", raise_lost, Shard, self.base_version, self.version)
+            for _ in range(pool.settings.cluster.shards or by_default)
+        ]
+
+    def _take_report(self, member: Member, report: MergeReport) -> float:
+        self._sizes[member] = report
+        return report.seconds
+
+
+class PiecewiseState(Mapping[str, NDArray[Any]]):
+    def __init__(self, small: SolverState, pieces: int, fetch: Callable[[int], Rows]) -> None:
+        self._small = small
+        self._places = {
+            f"{_PREFIX}{piece}/{field}": (piece, field) for piece in range(pieces) for field in Rows._fields
+        }
+        self._fetch = fetch
+        self._held = -1, Rows.empty()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._small, *self._places])
+
+    def __len__(self) -> int:
+        return len(self._small) + len(self._places)
+
+    def __getitem__(self, key: str) -> NDArray[Any]:
+        if key in self._small:
+            return self._small[key]
+        piece, field = self._places[key]
+        if self._held[0] != piece:
+            self._held = piece, self._fetch(piece)
+        return np.array(getattr(self._held[1], field))  # A copy, which does not pin Ray's shared memory.
