@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
+from distteam import neural
 from distteam.control import Control, SolverState
 from distteam.errors import TooLargeError
 from distteam.evaluation.certificate import Certificate, Guarantee
@@ -16,6 +17,7 @@ from distteam.trees.belief_dag import estimate_dag
 from distteam.trees.sides import Contest, Side
 
 DAG, COLUMNS, SAMPLING, SAMPLING_AND_COLUMNS = "dag", "columns", "mccfr", "mccfr+columns"
+NETWORKS_AND_COLUMNS = "neural+columns"
 
 # Up to this many edges, the DAG is solved in about the time that column generation takes to start.
 SMALL_DAG = 500_000
@@ -26,7 +28,9 @@ LARGE_DAG = 300_000_000
 EDGES_SOLVED_PER_SECOND = 1e6
 # With more leaves, one full pass takes longer than a whole round of samples.
 MAX_FULL_PASS_LEAVES = 1e8
-SAMPLES_BEFORE_COLUMNS = 10_000_000
+SAMPLES_BEFORE_COLUMNS, NEURAL_SAMPLES_BEFORE_COLUMNS = 10_000_000, 500_000
+# From here on, a table of TPI rows meets most beliefs only once, and networks do better in the same time.
+EDGES_FOR_NETWORKS = 1e9
 
 
 class Choice(NamedTuple):
@@ -40,6 +44,8 @@ def choose_method(contest: Contest, settings: Settings) -> Choice:
     dags, leaves = f"the belief DAGs have about {edges:.2g} edges", contest.game.leaves
     if columns.BYTES_PER_JOINT * joints > free_bytes():
         return Choice(SAMPLING, f"the sides have about {joints:.2g} joint sequences, too many for columns")
+    if settings.tree == "tpi" and edges >= EDGES_FOR_NETWORKS and neural.is_available():
+        return Choice(NETWORKS_AND_COLUMNS, f"--tree tpi asks for sampling, and {dags}, too many for a table")
     if settings.tree is not None:
         return Choice(SAMPLING_AND_COLUMNS, f"--tree {settings.tree} asks for sampling")
 
@@ -72,7 +78,7 @@ def solve_auto(control: Control) -> None:
         _sample(control)
     else:
         if not _has_saved(control, columns.PREFIX):
-            _sample(control, _first_phase(control))
+            _sample(control, _first_phase(control, choice))
         if not control.stopped:
             control.note("Going on from the sampled plans by column generation.")
             columns.solve_columns(control)
@@ -83,9 +89,16 @@ def _resumed_choice(control: Control) -> Choice | None:
     """Free memory and the time limit may have changed since, but the saved state suits one method only."""
     if not control.saved_state:
         return None
+    if _has_saved(control, "neural/"):
+        return Choice(NETWORKS_AND_COLUMNS, "as before")
+    choice = choose_method(control.contest, control.settings)
+    if _has_saved(control, columns.PREFIX) and not control.samples:
+        return Choice(COLUMNS, "as before")
     if _has_saved(control, columns.PREFIX):
-        return Choice(SAMPLING_AND_COLUMNS if control.samples else COLUMNS, "as before")
-    return Choice(DAG, "as before") if _has_saved(control, DAG) else None
+        return choice if choice.method == NETWORKS_AND_COLUMNS else Choice(SAMPLING_AND_COLUMNS, "as before")
+    if _has_saved(control, DAG):
+        return Choice(DAG, "as before")
+    return choice if choice.method == SAMPLING else Choice(SAMPLING_AND_COLUMNS, "as before")
 
 
 def _has_saved(control: Control, prefix: str) -> bool:
@@ -109,17 +122,19 @@ def _solve_dag(control: Control) -> None:
         columns.solve_columns(control)
 
 
-def _first_phase(control: Control) -> dict[str, Any]:
+def _first_phase(control: Control, choice: Choice) -> dict[str, Any]:
     """Sampling gets the samples that were asked for or a default number, and at most half of the time."""
-    settings = control.settings
-    return {"samples": settings.samples or SAMPLES_BEFORE_COLUMNS, "time": settings.time and settings.time / 2}
+    settings, is_neural = control.settings, choice.method == NETWORKS_AND_COLUMNS
+    method, samples = ("neural", NEURAL_SAMPLES_BEFORE_COLUMNS) if is_neural else ("mccfr", SAMPLES_BEFORE_COLUMNS)
+    return {"method": method, "samples": settings.samples or samples, "time": settings.time and settings.time / 2}
 
 
 def _sample(control: Control, limits: Mapping[str, Any] | None = None) -> None:
+    from distteam.actors.neural_training import solve_neural
     from distteam.actors.training import solve_mccfr
 
-    changes = {"tree": control.settings.tree or "mpta", **(limits or {})}
-    solve_mccfr(_Phase(control, control.settings.model_copy(update=changes), ends_run=limits is None))
+    settings = control.settings.model_copy(update={"tree": control.settings.tree or "mpta", **(limits or {})})
+    (solve_neural if settings.method == "neural" else solve_mccfr)(_Phase(control, settings, ends_run=limits is None))
 
 
 def _fill_in_bounds(control: Control) -> None:

@@ -15,6 +15,7 @@ from distteam.runs.files import FORMAT
 from distteam.runs.folder import EVENTS, STATUS, remove
 
 FOLDER = Path(__file__).resolve().parents[1] / f"tests/runs/format-{FORMAT}"
+SMALL_NETWORKS = {"width": 16, "buffer": 64}
 
 
 def main() -> None:
@@ -25,6 +26,15 @@ def main() -> None:
         runs = [
             distteam.solve(
                 "3K4", method="mccfr", tree="mpta", signals=2, samples=5000, workers=0, out=FOLDER / "sampled"
+            ),
+            distteam.solve(
+                "3K4",
+                method="neural",
+                tree="tpi",
+                samples=2048,
+                workers=0,
+                neural=SMALL_NETWORKS,
+                out=FOLDER / "neural",
             ),
             distteam.solve("kuhn.efg", method="dag", gap=0.05, out=FOLDER / "dag"),
         ]

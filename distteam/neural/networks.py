@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from distteam.errors import InputError
-from distteam.kernels import Floats, Ints
+from distteam.kernels import Flags, Floats, Ints
 
 MAX_GRADIENT = 1.0
 _MOMENTS = "step", "exp_avg", "exp_avg_sq"
@@ -51,7 +51,7 @@ class Trainee:
     def weights(self) -> Floats:
         return self._weights.detach().cpu().numpy().copy()
 
-    def fit_values(self, inputs: Floats, columns: Ints, targets: Floats, shares: Floats, rate: float) -> float:
+    def fit_values(self, inputs: Floats, columns: Ints, targets: Floats, shares: Floats | Flags, rate: float) -> float:
         """One step on the squared error, weighted by `shares`. Returns the loss."""
         errors = self._outputs(inputs, columns) - self._tensor(targets)
         return self._step((self._tensor(shares) * errors.square()).sum() / len(inputs), rate)

@@ -115,6 +115,8 @@ class _Answers:
 
 
 class NeuralSampler(LazyTree[Weights]):
+    method = BEST
+
     def __init__(self, contest: Contest, settings: Settings) -> None:
         game = contest.game
         super().__init__(contest, settings, min(game.deals, BUNDLE))
@@ -138,9 +140,9 @@ class NeuralSampler(LazyTree[Weights]):
             if answers.count > len(tally.reach):
                 room = Tally.blank(2 * answers.count - len(tally.reach), self.model.actions)
                 tally = Tally(*map(np.concatenate, zip(tally, room, strict=True)))
-            reads = self.setup, answers.reader(), self._chain, self._path
-            walk = Walk(*reads, tally, traverser, corrects, *self._scratch)
-            _sample_wave(walk, BEST, answers.inbox(), stream, waiting, finished, values)
+            reader = answers.reader()
+            walk = Walk(self.setup, reader, self._chain, self._path, tally, traverser, corrects, *self._scratch)
+            _sample_wave(walk, self.method, answers.inbox(), stream, waiting, finished, values)
 
         self._in_waves(answers, np.arange(count), wave)
         return answers.lessons(tally, values)

@@ -23,6 +23,8 @@ from distteam.trees.sides import Contest
         ("3K12", {}, "columns"),
         ("3D5", {"time": 5}, "columns"),
         ("3K4", {"tree": "tpi"}, "mccfr+columns"),
+        ("3K20", {"tree": "tpi"}, "neural+columns"),
+        ("3K20", {"tree": "mpta"}, "mccfr+columns"),
         ("3K12", {"address": "auto"}, "mccfr+columns"),
     ],
 )

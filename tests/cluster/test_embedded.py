@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 from ray_hosts import namespaces_available, wait_until, with_role
-from ray_runs import Driver, job, running, without_ray
+from ray_runs import Driver, fingerprint, job, running, without_ray
 
 import distteam
 
@@ -54,6 +54,24 @@ def test_a_run_survives_ctrl_c_and_then_kill_9(tmp_path):
 
     with Driver(tmp_path, "resume", {"workers": 0}) as driver:
         assert driver.finish() == expected
+
+
+def test_networks_survive_a_killed_learner(tmp_path):
+    options = {**job(20_000), "method": "neural", "neural": {"width": 16, "buffer": 512}}
+    expected = fingerprint(distteam.solve(**options, workers=0))
+    with Driver(tmp_path, "solve", {**options, "workers": 2, "checkpoint_every": 0.5}) as driver:
+        driver.wait_for_samples(1)
+        with_role(driver.descendants(), "learner")[0].kill()
+        driver.wait_for_note("Lost the learner")
+        assert driver.finish() == expected
+
+
+def test_an_error_in_an_actor_ends_the_run_with_its_cause():
+    solve = [sys.executable, "-m", "distteam", "solve", "2K3", "--method=neural", "--workers=1", "--device=cuda:99"]
+    done = subprocess.run(solve, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 2
+    assert "--device cuda:99: PyTorch finds" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 @pytest.mark.parametrize("address", ["nonsense", "127.0.0.1", "127.0.0.1:99999", "ray://127.0.0.1:10001", "local"])

@@ -7,92 +7,19 @@ from functools import cache
 
 import numpy as np
 import pytest
+from training_runs import SMALL, Recorder, UnreliablePool, fingerprint, train
 
 from distteam.actors import evaluator, shard
 from distteam.actors.pool import ClusterError, LocalPool
-from distteam.actors.table_server import TableServer
-from distteam.actors.training import Training, solve_mccfr
-from distteam.control import Control
+from distteam.actors.training import solve_mccfr
 from distteam.errors import InputError
 from distteam.evaluation.gains import gains_against
-from distteam.games.names import load_game
 from distteam.sampling.evaluator import Evaluator
 from distteam.sampling.regrets import merge_round
 from distteam.sampling.rows import RowTable, WholeTable
 from distteam.sampling.sampler import Sampler
 from distteam.sampling.schedule import Schedule
-from distteam.settings import Settings
 from distteam.strategy import Strategy
-from distteam.trees.sides import Contest
-
-SMALL = {"game": "3K4", "tree": "tpi", "samples": 12_345, "workers": 0}
-
-
-class Recorder(Control):
-    """Checkpoints every few steps, in memory, and is interrupted at the given checkpoint."""
-
-    def __init__(self, interrupt_at=None, lag=0, **changes):
-        settings = Settings(**{**SMALL, **changes}, sampling={"chunk_size": 100, "plans": 20, "lag": lag})
-        super().__init__(Contest(load_game(settings.game)), settings)
-        self.offers, self.notes, self.figures = [], [], {}
-        self.steps, self.checkpoints, self.interrupt_at = 0, 0, interrupt_at
-
-    def offer(self, side, guarantee):
-        super().offer(side, guarantee)
-        self.offers.append(fingerprint(guarantee))
-
-    def note(self, text):
-        self.notes.append(text)
-
-    def report(self, figures):
-        self.figures = figures
-
-    @property
-    def checkpoint_due(self):
-        self.steps += 1
-        return self.steps % 7 == 0
-
-    def checkpoint(self, state):
-        self.saved_state = {key: np.array(state[key]) for key in state}
-        self.checkpoints += 1
-        if self.checkpoints == self.interrupt_at:
-            self.stop("interrupted")
-
-
-class UnreliablePool(LocalPool):
-    """Members answer in any order, and now and then one is lost just before or after doing its work."""
-
-    calls_in_flight = 2
-
-    def __init__(self, control, seed, risks):
-        super().__init__(control.contest, control.settings)
-        self.random, self.risks = random.Random(seed), risks
-
-    def poll(self, seconds):
-        if not self._calls:
-            return
-        call = self.random.choice(self._calls)
-        self._calls.remove(call)
-        member, on_reply, method, arguments = call
-        if member not in self.members:
-            return
-        lost = self.random.random() < self.risks.get(member.role, 0)
-        reply = member.actor.call(method, *arguments) if not lost or self.random.random() < 0.5 else None
-        if lost:
-            self.lose(member, "unplugged")
-        else:
-            on_reply(reply.result())
-
-
-def fingerprint(guarantee):
-    strategy = guarantee.strategy
-    return guarantee.value, strategy.weights.tobytes(), strategy.plans.toarray().tobytes()
-
-
-def train(control, pool):
-    training = Training(control, pool, TableServer)
-    training.start()
-    training.run()
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -13,7 +13,9 @@ VALUE = -1 / 24  # of three-player Kuhn poker with four cards
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
-@pytest.mark.parametrize(("name", "limit"), [("sampled", {"samples": 100_000}), ("dag", {"gap": 1e-4})])
+@pytest.mark.parametrize(
+    ("name", "limit"), [("sampled", {"samples": 100_000}), ("neural", {"samples": 20_000}), ("dag", {"gap": 1e-4})]
+)
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_saved_run_opens_and_resumes(version, name, limit):
     shutil.copytree(HERE / f"format-{version}" / name, "run")
