@@ -12,7 +12,7 @@ from distteam.actors.pool import MOST_LOSSES, ClusterError, Member, Pool
 from distteam.actors.worker import Draw, Drawn
 from distteam.control import Control, SolverState
 from distteam.evaluation.certificate import Certificate, Guarantee
-from distteam.sampling.schedule import is_evaluated
+from distteam.sampling.schedule import Schedule, is_evaluated
 from distteam.strategy import Strategy
 
 _PREFIX = "mccfr/evaluations/"
@@ -85,7 +85,8 @@ class Evaluations:
             return
         if (version := min([*self._drawn, *self.due])) in self._drawn:
             self._running = version, time.perf_counter()
-            self._pool.send(self._members[-1], self._take_verdict, "evaluate", self._drawn[version], seconds)
+            samples = Schedule(self._control.settings).samples_after(version)
+            self._pool.send(self._members[-1], self._take_verdict, "evaluate", self._drawn[version], samples, seconds)
 
     def state(self) -> SolverState:
         state: dict[str, NDArray[Any]] = {

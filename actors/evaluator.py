@@ -6,13 +6,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from distteam.actors.pool import Actor, gather
 from distteam.actors.worker import Drawn
 from distteam.control import SolverState
 from distteam.evaluation.certificate import Guarantee
 from distteam.evaluation.gains import gains_against
+from distteam.exact.polish import polish, polishing_ticks
 from distteam.games.game import Game
 from distteam.games.poker import kuhn
 from distteam.kernels import Floats
@@ -56,17 +57,21 @@ class DealWalker:
 
 class Certifier:
     def __init__(self, contest: Contest, settings: Settings, state: SolverState, walkers: Sequence[Actor]) -> None:
-        self._walkers = walkers
+        self._contest, self._settings, self._walkers = contest, settings, walkers
         self._evaluator = Evaluator(contest, settings, self.gains)
         if state:
             self._evaluator.restore(state)
         if contest.game.seats > 2:
             _rehearse()
+        self._libraries = ThreadpoolController()
 
-    def evaluate(self, drawn: Drawn, seconds: float) -> Verdict:
+    def evaluate(self, drawn: Drawn, samples: int, seconds: float) -> Verdict:
         # The last bits of a BLAS sum depend on its number of threads.
-        with paused_by_numba(clock := Clock()), threadpool_limits(1, "blas"):
+        with paused_by_numba(clock := Clock()), self._libraries.limit(limits=1, user_api="blas"):
             guarantees = self._evaluator.evaluate(drawn, seconds)
+            if (ticks := polishing_ticks(self._contest, self._settings, samples)) and clock.seconds < seconds:
+                guarantees = polish(self._contest, self._settings, guarantees, ticks, seconds - clock.seconds)
+                self._evaluator.keep(guarantees)
         return Verdict(guarantees, self._evaluator.state(), clock.seconds)
 
     def gains(self, side: Side, strategy: Strategy) -> Floats:

@@ -27,7 +27,7 @@ from distteam.sampling.rows import Rows
 from distteam.settings import Settings
 from distteam.trees.sides import Contest
 
-# The rounds of a long run. By default they start at 256 samples and reach this size after 2.7e8.
+# The rounds of a long run. By default they start at 64 samples and reach this size after 2.7e8.
 GROWN_ROUNDS = {"first_round": 65536}
 PIECE_ROWS = 1_000_000
 

@@ -28,7 +28,7 @@ assert actors.MINE
 
 
 def job(samples):
-    sampling = {"first_round": 4000, "plans": 30}
+    sampling = {"first_round": 4000, "plans": 30, "polish": False}  # Polished, the first evaluations would be the best.
     return {"game": "3K4", "method": "mccfr", "tree": "tpi", "seed": 7, "samples": samples, "sampling": sampling}
 
 

@@ -15,12 +15,11 @@ from numpy.typing import NDArray
 from distteam.control import Control, SolverState
 from distteam.errors import TooLargeError
 from distteam.exact.columns_judge import Judge
-from distteam.exact.columns_master import Master
+from distteam.exact.columns_master import Master, pooled_side
 from distteam.exact.columns_play import GainTables, RelaxedPlay, SignalPlay, signal_count
 from distteam.exact.columns_signals import BYTES_PER_SEQUENCE_AND_SIGNAL
 from distteam.exact.dag_game import BYTES_PER_LEAF
 from distteam.memory import free_bytes, require_memory
-from distteam.trees.belief_dag import estimate_dag
 from distteam.trees.sides import Contest, Side
 
 PREFIX = "columns/"
@@ -57,10 +56,7 @@ def solve_columns(control: Control) -> None:
     contest = control.contest
     require_memory(_search_bytes(contest), f"Column generation on {contest.game.name}", "Try --method mccfr.")
     judge = Judge(control)
-    for side in contest.sides:
-        held = control.certificate.of(side).strategy
-        judge.for_pool[side].append(held)
-        judge.examine(side, held)
+    judge.start_from_certificate()
     if control.stopped and control.saved_state:
         return
     queue = [] if control.stopped else _strands(judge)
@@ -96,10 +92,7 @@ def _strands(judge: Judge) -> list[_Turns]:
         queue.append(_Turns("signals", partial(SignalPlay, judge, tables)))
     else:
         judge.control.note("Full passes over the game do not fit in memory, so plans come from best responses alone.")
-    pooled = max(
-        contest.sides, key=lambda side: (len(side.other.seats) <= 1 < len(side.seats), estimate_dag(side).edges)
-    )
-    queue.append(_Turns("pool", partial(Master, judge, pooled)))
+    queue.append(_Turns("pool", partial(Master, judge, pooled_side(contest))))
     queue += [_Turns(f"proofs/{side.name}", partial(_Prover, judge, side)) for side in unproved]
     return queue
 

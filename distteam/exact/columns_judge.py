@@ -62,6 +62,12 @@ class Judge:
         gap, exact = self.control.certificate.gap, all(responder.is_exact for responder in self.responders.values())
         return gap is not None and gap <= self.scale * (EXACT_TOLERANCE if exact else MILP_TOLERANCE)
 
+    def start_from_certificate(self) -> None:
+        for side in self.contest.sides:
+            held = self.control.certificate.of(side).strategy
+            self.for_pool[side].append(held)
+            self.examine(side, held)
+
     def conceded(self, side: Side) -> float:
         """The other side's best gain against this side's guarantee."""
         value = self.control.certificate.of(side).value

@@ -8,13 +8,19 @@ from distteam.evaluation.reweighting import PlanPool, Reweighted
 from distteam.exact.columns_judge import Candidate, Judge
 from distteam.kernels import Floats
 from distteam.strategy import Strategy, stack_plans
-from distteam.trees.sides import Side
+from distteam.trees.belief_dag import estimate_dag
+from distteam.trees.sides import Contest, Side
 
 # Raw duals jump about, so plans are priced against a blend with the best dual strategy so far (Wentges smoothing).
 # After each round that finds no helpful plan, the blend moves on to the next of these shares.
 SMOOTHING = (0.85, 0.5, 0.0)
 STARTS_PER_ROUND = 4
 MAX_BLENDED_PLANS = 100
+
+
+def pooled_side(contest: Contest) -> Side:
+    """The side whose plans the LP weights: a team that faces one seat, or else the side with the larger DAG."""
+    return max(contest.sides, key=lambda side: (len(side.other.seats) <= 1 < len(side.seats), estimate_dag(side).edges))
 
 
 class Master:

@@ -56,6 +56,12 @@ class Evaluator:
         team, opponents = (self._best(side, candidates[side], deadline) for side in sides)
         return team, opponents
 
+    def keep(self, guarantees: tuple[Guarantee, Guarantee]) -> None:
+        """Take plans found elsewhere into the next linear program."""
+        for side, guarantee in zip(self._contest.sides, guarantees, strict=True):
+            if self._reweights(side):
+                self._kept[side] = stack_plans([self._kept[side], guarantee.strategy.plans])
+
     def state(self) -> SolverState:
         state: dict[str, NDArray[Any]] = {}
         for side, plans in self._kept.items():

@@ -19,7 +19,6 @@ from distteam.trees.sides import Contest, Side
 Source = TypeVar("Source")
 
 DEFAULT_SIGNALS = 8
-SAMPLES_PER_PLAN = 200
 DRAWN_NODES = 1_000_000_000
 FEWEST_PLANS = 16
 # The kinds of random stream.
@@ -72,9 +71,7 @@ class LazyTree(ABC, Generic[Source]):
 
     def draw(self, source: Source, rounds: int) -> tuple[Strategy, Strategy]:
         """The average strategies of the team and the opponents after so many rounds. Early draws are small."""
-        affordable = min(
-            Schedule(self.settings).samples_after(rounds) // SAMPLES_PER_PLAN, DRAWN_NODES // self.contest.game.nodes
-        )
+        affordable = min(Schedule(self.settings).plans_after(rounds), DRAWN_NODES // self.contest.game.nodes)
         plans = min(self.settings.sampling.plans, max(FEWEST_PLANS, affordable))
         team, opponents = (self.strategy(source, side, plans, rounds) for side in self.contest.sides)
         return team, opponents

@@ -1,6 +1,7 @@
 """The sizes of rounds and the times of evaluations. Neither depends on the clock or on the number of workers."""
 
 import math
+from typing import NamedTuple
 
 from distteam.games.game import Game
 from distteam.settings import Settings
@@ -8,14 +9,21 @@ from distteam.trees.sides import Contest
 
 # Early policies change fast, so early rounds are short; later ones are long enough to hide a round trip to the shards.
 GROWTH_PER_ROUND = 8
-SMALLEST_CHUNK, SMALLEST_NEURAL_CHUNK = 512, 256
-
-FIRST_EVALUATION, FIRST_ESTIMATE = 8192, 200_000
 EVALUATION_GROWTH = 1.6
 LONGEST_EVALUATION_GAP = 200_000_000
-# An evaluation walks the whole game, which takes as long as a trajectory for every so many nodes.
-NODES_PER_SAMPLE = 100
-NODES_PER_NEURAL_SAMPLE = 3000
+FIRST_ESTIMATE = 200_000
+
+
+class Pace(NamedTuple):
+    """What depends on the cost of a trajectory."""
+
+    smallest_chunk: int
+    first_evaluation: int
+    nodes_per_sample: int  # an evaluation walks the whole game, and so many nodes take as long as a trajectory
+    samples_per_plan: int  # early draws are small
+
+
+TABLES, NETWORKS = Pace(512, 4096, 100, 50), Pace(256, 8192, 3000, 200)
 
 
 def is_evaluated(contest: Contest, settings: Settings) -> bool:
@@ -29,12 +37,11 @@ class Schedule:
         # A round samples from the table as it stood this many merges before the last.
         self.lag = 0 if is_neural else sampling.lag
         self._chunks = sampling.chunks
-        self._smallest_chunk = SMALLEST_NEURAL_CHUNK if is_neural else SMALLEST_CHUNK
+        self._pace = NETWORKS if is_neural else TABLES
         self._first = settings.neural.round_size if is_neural else sampling.first_round
         self._largest = self._first if is_neural else sampling.chunks * sampling.chunk_size
         # Rounds grow in proportion to their final size, so that a large cluster is soon kept busy.
         self._growth = GROWTH_PER_ROUND * max(1, self._largest >> 16)
-        self._nodes_per_sample = NODES_PER_NEURAL_SAMPLE if is_neural else NODES_PER_SAMPLE
         self._exact_nodes = settings.neural.exact_nodes if is_neural else math.inf
 
     @property
@@ -44,17 +51,20 @@ class Schedule:
 
     def chunk_sizes(self, round_index: int) -> list[int]:
         size = min(self._first + self._growth * round_index, self._largest)
-        chunks = min(self._chunks, max(1, size // self._smallest_chunk))
+        chunks = min(self._chunks, max(1, size // self._pace.smallest_chunk))
         return [(size + chunk) // chunks for chunk in range(chunks)]
 
     def samples_after(self, rounds: int) -> int:
         growing = min(rounds, max(0, -((self._first - self._largest) // self._growth)))
         return growing * self._first + self._growth * growing * (growing - 1) // 2 + (rounds - growing) * self._largest
 
+    def plans_after(self, rounds: int) -> int:
+        return self.samples_after(rounds) // self._pace.samples_per_plan
+
     def evaluation_after(self, rounds: int, game: Game) -> bool:
         """Evaluations grow further apart, up to a limit, and start later in larger games."""
-        walk = game.nodes // self._nodes_per_sample if game.nodes <= self._exact_nodes else FIRST_ESTIMATE
-        first = max(FIRST_EVALUATION, walk)
+        walk = game.nodes // self._pace.nodes_per_sample if game.nodes <= self._exact_nodes else FIRST_ESTIMATE
+        first = max(self._pace.first_evaluation, walk)
 
         def evaluations_by(samples: int) -> int:
             spaced = math.floor(math.log(samples / first, EVALUATION_GROWTH)) + 1 if samples >= first else 0

@@ -14,6 +14,7 @@ class SamplingSettings(Section):
         "best", description="plain is textbook outcome sampling; best adds baselines, discounts and bundles of deals."
     )
     reweight: bool = Field(True, description="Reweight the drawn plans by a linear program before they are certified.")
+    polish: bool = Field(True, description="In small games, follow reweighting with a little column generation.")
     plans: int = Field(
         2000, ge=1, le=10**6, description="The most plans drawn for one evaluation; large games draw fewer."
     )
@@ -24,6 +25,6 @@ class SamplingSettings(Section):
         0, ge=0, le=4, description="Rounds sampled ahead of the merge. It hides slow links but learns far more slowly."
     )
     first_round: int = Field(
-        256, ge=2, le=10**10, description="Trajectories in the first round. Raise it to keep many workers busy at once."
+        64, ge=2, le=10**10, description="Trajectories in the first round. Raise it to keep many workers busy at once."
     )
     chunk_size: int = Field(16384, ge=2, le=10**8, description="Trajectories in a chunk, once rounds have grown.")

@@ -18,7 +18,7 @@ from distteam.sampling.evaluator import Evaluator
 from distteam.sampling.regrets import merge_round
 from distteam.sampling.rows import RowTable, WholeTable
 from distteam.sampling.sampler import Sampler
-from distteam.sampling.schedule import Schedule
+from distteam.sampling.schedule import Pace, Schedule
 from distteam.strategy import Strategy
 
 
@@ -26,8 +26,7 @@ from distteam.strategy import Strategy
 def _short_waits():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("distteam.actors.crew._REHIRE_SECONDS", 0.0)
-        patch.setattr("distteam.sampling.schedule.FIRST_EVALUATION", 500)
-        patch.setattr("distteam.sampling.schedule.SMALLEST_CHUNK", 50)
+        patch.setattr("distteam.sampling.schedule.TABLES", Pace(50, 500, 100, 200))
         yield
 
 

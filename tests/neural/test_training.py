@@ -11,6 +11,7 @@ import distteam
 from distteam import auto, neural
 from distteam.actors.neural_training import NetworkServer, solve_neural
 from distteam.runs.folder import EVENTS
+from distteam.sampling.schedule import Pace
 
 SMALL = {"buffer": 1024, "round_size": 256}
 RECORDED = {"method": "neural", "samples": 2500, "neural": {"width": 16, "buffer": 256, "steps": 2, "round_size": 150}}
@@ -47,8 +48,7 @@ def test_bounds_hold_the_value_of_a_random_game(seed, tree):
 @pytest.fixture
 def _short_waits(monkeypatch):
     monkeypatch.setattr("distteam.actors.crew._REHIRE_SECONDS", 0.0)
-    monkeypatch.setattr("distteam.sampling.schedule.FIRST_EVALUATION", 500)
-    monkeypatch.setattr("distteam.sampling.schedule.SMALLEST_NEURAL_CHUNK", 50)
+    monkeypatch.setattr("distteam.sampling.schedule.NETWORKS", Pace(50, 500, 100, 200))
 
 
 @cache

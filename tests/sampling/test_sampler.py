@@ -16,7 +16,8 @@ from distteam.trees.sides import Contest
 
 
 def sample(game, **settings):
-    return distteam.solve(game, method="mccfr", workers=0, **settings)
+    sampling = {"polish": False, **settings.pop("sampling", {})}
+    return distteam.solve(game, method="mccfr", workers=0, sampling=sampling, **settings)
 
 
 def trained(name, tree, rounds=6):
@@ -92,6 +93,23 @@ def test_sampled_bounds_hold_the_value_of_a_random_game(seed, tree):
     assert result.lower == pytest.approx(naive_lower(game, opponents, exported(game, result.strategy)))
     assert result.upper == pytest.approx(naive_upper(game, opponents, exported(game, result.opponent_strategy)))
     assert result.gap <= 0.05 * result.contest.payoff_span + 1e-9
+
+
+def test_polishing_closes_the_gap_that_signals_leave_and_repeats_exactly():
+    rough = sample("3L122", samples=300_000)
+    polished, again = (sample("3L122", samples=300_000, sampling={"polish": True}) for _ in range(2))
+    assert rough.lower <= polished.lower <= distteam.solve("3L122", method="lp").lower + 1e-9 <= polished.upper + 2e-9
+    assert polished.gap < rough.gap / 4
+    assert (again.lower, again.upper) == (polished.lower, polished.upper)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_polished_bounds_are_those_of_the_exported_strategies(seed):
+    game = random_game(seed, seats=4)
+    result = sample(game, opponents=[2, 4], samples=50_000, sampling={"polish": True})
+    assert result.lower - 1e-9 <= brute_force_value(game, [2, 4]) <= result.upper + 1e-9
+    assert result.lower == pytest.approx(naive_lower(game, [2, 4], exported(game, result.strategy)))
+    assert result.upper == pytest.approx(naive_upper(game, [2, 4], exported(game, result.opponent_strategy)))
 
 
 def test_pure_variants_follow_the_mixed_plan():
