@@ -13,7 +13,7 @@ from distteam.actors.worker import Drawn
 from distteam.control import SolverState
 from distteam.evaluation.certificate import Guarantee
 from distteam.evaluation.gains import gains_against
-from distteam.exact.polish import polish, polishing_ticks
+from distteam.exact.columns.polish import polish, polishing_ticks
 from distteam.games.game import Game
 from distteam.games.poker import kuhn
 from distteam.kernels import Floats

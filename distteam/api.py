@@ -12,6 +12,7 @@ from distteam.errors import InputError
 from distteam.evaluation.certificate import Certificate
 from distteam.games.discovered import DiscoveredGame, no_tree
 from distteam.games.names import find_game, load_game
+from distteam.online.options import DEFAULT_ALPHA, DEFAULT_VARIANT, Refinement
 from distteam.runs.checkpoints import require_probabilities
 from distteam.runs.clock import announcing_compilation
 from distteam.runs.config import make_settings
@@ -27,7 +28,7 @@ from distteam.sampling.direct import game_to_solve, restore_rules, solve_direct
 from distteam.settings import Settings
 from distteam.trees.sides import Contest
 
-__all__ = ["Interrupted", "Progress", "Result", "evaluate", "load", "load_game", "resume", "solve"]
+__all__ = ["Interrupted", "Progress", "Result", "evaluate", "load", "load_game", "refine", "resume", "solve"]
 
 
 def solve(
@@ -117,6 +118,27 @@ def evaluate(run: PathName | Result, *, verbose: bool = False) -> Result:
         return replace(saved, certificate=Certificate(team, opponents, saved.certificate.estimate))
 
 
+def refine(
+    run: PathName | Result,
+    *,
+    variant: str = DEFAULT_VARIANT,
+    alpha: float = DEFAULT_ALPHA,
+    side: str = "team",
+    out: PathName | None = None,
+    overwrite: bool = False,
+    verbose: bool = False,
+) -> Result:
+    """Solve the subgame at every public state of one side, and certify the result. The run is not changed."""
+    from distteam.online.refining import refine_run
+
+    refinement, display = Refinement(variant, alpha), open_display(verbose)
+    blueprint = run if isinstance(run, Result) else _load(run, display)
+    if out is not None:
+        require_vacant(out, overwrite)
+    refined = refine_run(blueprint, refinement, side, display.note)
+    return replace(refined, run=None) if out is None else refined.save(out, overwrite=overwrite)
+
+
 @contextmanager
 def _showing(verbose: bool) -> Iterator[Display]:
     display = open_display(verbose)
@@ -184,6 +206,6 @@ def _method(settings: Settings) -> Callable[[Control], object]:
 
             return solve_lp
         case "columns":
-            from distteam.exact.columns import solve_columns
+            from distteam.exact.columns.solver import solve_columns
 
             return solve_columns

@@ -10,10 +10,10 @@ from distteam.control import Control, SolverState
 from distteam.errors import TooLargeError
 from distteam.evaluation.certificate import Certificate, Guarantee
 from distteam.evaluation.responses import certify
-from distteam.exact import columns
+from distteam.exact.columns import solver as columns
 from distteam.memory import format_bytes, free_bytes
 from distteam.settings import Settings
-from distteam.trees.belief_dag import estimate_dag
+from distteam.trees.belief_dag.build import estimate_dag
 from distteam.trees.sides import Contest, Side
 
 DAG, COLUMNS, SAMPLING, SAMPLING_AND_COLUMNS = "dag", "columns", "mccfr", "mccfr+columns"

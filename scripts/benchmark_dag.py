@@ -18,7 +18,7 @@ from distteam.exact.passes import Learner, update_regrets
 from distteam.exact.rules import discounted
 from distteam.exact.schedule import whole_dag
 from distteam.exact.self_play import SelfPlay
-from distteam.trees.belief_dag_flows import best_values
+from distteam.trees.belief_dag.flows import best_values
 from distteam.trees.sides import Contest
 
 SMALL_GAMES = ("3K4", "3K5", "3L133", "3D3", "2L223")

@@ -1,6 +1,7 @@
 """Bounds that MCCFR reaches after a fixed number of trajectories, for three seeds. Prints a Markdown table.
 
-The bounds depend only on the seed, so any number of workers gives the same table.
+The bounds depend only on the seed, so any number of workers gives the same table. A run whose bounds meet
+stops there.
 """
 
 import argparse
@@ -21,6 +22,7 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
     parser.add_argument("--workers", type=int, default=0)
     parser.add_argument("--algorithm", choices=["best", "plain"], default="best")
+    parser.add_argument("--no-polish", dest="polish", action="store_false", help="leave out column generation")
     options = parser.parse_args()
 
     print("| game | tree | samples | seed | lower | upper | gap | plans | seconds |\n" + "|---" * 9 + "|")
@@ -31,12 +33,13 @@ def main() -> None:
                 method="mccfr",
                 tree=tree,
                 samples=samples,
+                gap=1e-9,
                 seed=seed,
                 workers=options.workers,
-                sampling={"algorithm": options.algorithm},
+                sampling={"algorithm": options.algorithm, "polish": options.polish},
             )
             bounds = " | ".join(f"{figure:.4f}" for figure in (result.lower, result.upper, result.gap))
-            row = (game, tree, f"{samples:.0e}", seed, bounds, len(result.strategy), round(result.seconds))
+            row = (game, tree, f"{result.samples:.2g}", seed, bounds, len(result.strategy), round(result.seconds))
             print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 

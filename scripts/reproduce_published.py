@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import distteam
 from distteam.errors import TooLargeError
-from distteam.trees.belief_dag import dag_of, estimate_dag
+from distteam.trees.belief_dag.build import dag_of, estimate_dag
 from distteam.trees.sides import Contest
 
 PAPER_ACCURACY = 1e-3  # of the payoff range

@@ -80,7 +80,7 @@ def _summary(contest: "Contest", settings: "Settings") -> dict[str, Any]:
 
 
 def _dag_summary(side: "Side") -> dict[str, float]:
-    from distteam.trees.belief_dag import estimate_dag
+    from distteam.trees.belief_dag.build import estimate_dag
 
     size = estimate_dag(side)
     return {"edges": float(size.edges), "memory": float(size.bytes)}

@@ -1,6 +1,7 @@
 """`refine`, `play`, `match` and `serve`."""
 
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -38,16 +39,12 @@ def refine(
 ) -> None:
     """Solve the subgame at every public state, and certify the result."""
     from distteam import api
-    from distteam.online.refining import refine_run
-    from distteam.runs.folder import require_vacant
 
     refinement = _refinement(True, variant, alpha)
     assert refinement is not None
     with reserved_stdout() as stdout:
-        blueprint = api.load(run)
-        require_vacant(out, overwrite)
-        refined = refine_run(blueprint, refinement, side, (lambda text: None) if quiet else say)
-        print_result(refined.save(out, overwrite=overwrite), stdout, as_json)
+        refined = api.refine(run, **asdict(refinement), side=side, out=out, overwrite=overwrite, verbose=not quiet)
+        print_result(refined, stdout, as_json)
 
 
 def play(

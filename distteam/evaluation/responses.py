@@ -22,8 +22,8 @@ from distteam.kernels import Floats
 from distteam.memory import require_memory
 from distteam.settings import Settings
 from distteam.strategy import Strategy
-from distteam.trees.belief_dag import BeliefDag, BuildStoppedError, built_dag, dag_of, estimate_dag
-from distteam.trees.belief_dag_flows import best_response
+from distteam.trees.belief_dag.build import BeliefDag, BuildStoppedError, built_dag, dag_of, estimate_dag
+from distteam.trees.belief_dag.flows import best_response
 from distteam.trees.decisions import MAX_JOINTS
 from distteam.trees.sides import Side
 

@@ -8,8 +8,8 @@ from distteam.evaluation.responses import EXACT_WITNESS, certify
 from distteam.exact.dag_game import DagGame
 from distteam.exact.extraction import strategy_of
 from distteam.exact.self_play import SelfPlay
-from distteam.trees.belief_dag import BuildStoppedError
-from distteam.trees.belief_dag_flows import Flow
+from distteam.trees.belief_dag.build import BuildStoppedError
+from distteam.trees.belief_dag.flows import Flow
 
 # Below this share of the payoff range, CFR gives up if nothing else would ever stop it, or once the gap has not halved
 # while the iterations grew by this factor.
@@ -50,7 +50,7 @@ def solve_game(control: Control, game: DagGame, prefix: str = "dag") -> None:
     settings = control.settings.dag
     self_play = SelfPlay(game, settings.rule, settings.threads or _cores())
     self_play.restore(prefix, control.saved_state)
-    _Solver(control, self_play, prefix).run()
+    Solver(control, self_play, prefix).run()
 
 
 def offer_flow(control: Control, game: DagGame, number: int, flow: Flow, wanted: float) -> None:
@@ -60,7 +60,7 @@ def offer_flow(control: Control, game: DagGame, number: int, flow: Flow, wanted:
     control.offer(side, certify(side, strategy, control.settings, EXACT_WITNESS))
 
 
-class _Solver:
+class Solver:
     """Decides when to iterate, when to measure the gap on the DAGs, and when to pay for a certificate."""
 
     def __init__(self, control: Control, self_play: SelfPlay, prefix: str) -> None:

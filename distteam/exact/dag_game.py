@@ -7,9 +7,9 @@ from distteam.evaluation.gains import chance_reach
 from distteam.games.tree import LEAF, Payoffs, Tree, payoff_at
 from distteam.kernels import Floats, Ints, lean_kernel
 from distteam.memory import require_memory
-from distteam.trees.belief_dag import BeliefDag, Interrupt, built_dag, dag_of, describe_dag, estimate_dag
-from distteam.trees.belief_dag_flows import best_values
-from distteam.trees.belief_dag_size import UNCHECKED_BYTES, require_room
+from distteam.trees.belief_dag.build import BeliefDag, Interrupt, built_dag, dag_of, describe_dag, estimate_dag
+from distteam.trees.belief_dag.flows import best_values
+from distteam.trees.belief_dag.size import UNCHECKED_BYTES, require_room
 from distteam.trees.decisions import JointIndex, joint_at
 from distteam.trees.sides import Contest
 

@@ -9,8 +9,8 @@ from distteam.exact.peeling import Plans, peel
 from distteam.exact.self_play import SelfPlay
 from distteam.kernels import Floats
 from distteam.strategy import Strategy
-from distteam.trees.belief_dag import BeliefDag, DagBuilder, Interrupt
-from distteam.trees.belief_dag_flows import Flow
+from distteam.trees.belief_dag.build import BeliefDag, DagBuilder, Interrupt
+from distteam.trees.belief_dag.flows import Flow
 from distteam.trees.decisions import Decisions
 from distteam.trees.sides import Side
 

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from distteam.evaluation.milp import quiet_highs
 from distteam.exact.dag_game import DagGame
-from distteam.trees.belief_dag import Interrupt
-from distteam.trees.belief_dag_flows import Flow, flow_constraints
+from distteam.trees.belief_dag.build import Interrupt
+from distteam.trees.belief_dag.flows import Flow, flow_constraints
 
 # HiGHS has absolute tolerances, and ignores tiny entries.
 LARGEST_ENTRY = 100.0

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from distteam.control import Control
 from distteam.evaluation.gains import gains_against
 from distteam.evaluation.responses import Responder
-from distteam.exact.cfr import _Solver
-from distteam.exact.columns_play import GainTables
-from distteam.exact.columns_signals import BYTES_PER_SEQUENCE_AND_SIGNAL, SignalLearner
+from distteam.exact.cfr import Solver
+from distteam.exact.columns.play import GainTables
+from distteam.exact.columns.signals import BYTES_PER_SEQUENCE_AND_SIGNAL, SignalLearner
 from distteam.exact.dag_game import DagGame, joint_payoffs
 from distteam.exact.self_play import SelfPlay
 from distteam.memory import require_memory
 from distteam.settings import Form
-from distteam.trees.belief_dag import BuildStoppedError
+from distteam.trees.belief_dag.build import BuildStoppedError
 from distteam.trees.forms.graphs import form_dag
 from distteam.trees.forms.mpta import MPTA_FORMS, signal_count
 
@@ -49,10 +49,10 @@ def _solve_tpi(control: Control, form: Form) -> None:
         return
     self_play = SelfPlay(DagGame.from_joints((team, opponents), joint_payoffs(contest)), "cfr+")
     self_play.restore("form", control.saved_state)
-    (_LossySolver if form == "lossy" else _Solver)(control, self_play, "form").run()
+    (_LossySolver if form == "lossy" else Solver)(control, self_play, "form").run()
 
 
-class _LossySolver(_Solver):
+class _LossySolver(Solver):
     """The certificate's gap cannot close, so the run ends when the lossy game's own gap has."""
 
     def _check(self) -> float:

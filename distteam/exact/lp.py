@@ -4,7 +4,7 @@ from distteam.control import Control
 from distteam.exact.cfr import build_game, offer_flow, solve_game
 from distteam.exact.flow_lp import solve_flows
 from distteam.memory import require_memory
-from distteam.trees.belief_dag import estimate_dag
+from distteam.trees.belief_dag.build import estimate_dag
 
 BYTES_PER_EDGE = 600
 # The share of the payoff range that turning a flow into plans may lose, and below which a gap is rounding.

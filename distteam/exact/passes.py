@@ -10,9 +10,9 @@ import numpy as np
 
 from distteam.exact.rules import Step
 from distteam.kernels import Flags, Floats, Ints, inline_kernel, lean_kernel
-from distteam.trees.belief_dag import Regions
-from distteam.trees.belief_dag_expansion import Graph, unsigned
-from distteam.trees.belief_dag_flows import choice_value
+from distteam.trees.belief_dag.build import Regions
+from distteam.trees.belief_dag.expansion import Graph, unsigned
+from distteam.trees.belief_dag.flows import choice_value
 from distteam.trees.splits import Splits, hand_down_gains, hand_up_reach
 
 # Smaller regrets are dropped, or discounting would end in subnormal numbers, which are slow. Gains are scaled to 1.

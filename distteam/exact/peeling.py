@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from distteam.kernels import Floats, Ints, inline_kernel, kernel, lean_kernel
-from distteam.trees.belief_dag import BeliefDag
-from distteam.trees.belief_dag_expansion import Graph, signed
-from distteam.trees.belief_dag_flows import Walk, list_branches, take_choice
+from distteam.trees.belief_dag.build import BeliefDag
+from distteam.trees.belief_dag.expansion import Graph, signed
+from distteam.trees.belief_dag.flows import Walk, list_branches, take_choice
 from distteam.trees.splits import Splits
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from distteam.exact.passes import Task
 from distteam.kernels import Ints
-from distteam.trees.belief_dag import Regions
-from distteam.trees.belief_dag_expansion import Graph
+from distteam.trees.belief_dag.build import Regions
+from distteam.trees.belief_dag.expansion import Graph
 
 # A smaller task is done sooner than another thread wakes up.
 MIN_TASK_EDGES = 50_000

@@ -22,8 +22,8 @@ from distteam.exact.passes import (
 )
 from distteam.exact.rules import RULES, Step
 from distteam.exact.schedule import plan_schedule, whole_dag
-from distteam.trees.belief_dag import Regions
-from distteam.trees.belief_dag_flows import Flow
+from distteam.trees.belief_dag.build import Regions
+from distteam.trees.belief_dag.flows import Flow
 
 # Below this many edges, threads cost more than they save.
 THREADED_EDGES = 500_000

@@ -119,7 +119,7 @@ def _import_pyspiel() -> Any:
     try:
         return importlib.import_module("pyspiel")
     except ImportError as error:
-        raise InputError("OpenSpiel is not installed. Run: pip install 'distteam[openspiel]'") from error
+        raise InputError("OpenSpiel is not installed. Run: pip install open_spiel") from error
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from distteam.evaluation.relaxation import flow_matrix, informed_values
 from distteam.games.game import Game
 from distteam.kernels import Floats
 from distteam.online.subgames import Part
-from distteam.trees.belief_dag import BeliefDag, DagBuilder
+from distteam.trees.belief_dag.build import BeliefDag, DagBuilder
 
 # A start counts as reached if it has this share of the largest counterfactual reach.
 REACHED = 1e-9

@@ -13,7 +13,7 @@ from distteam.online.adversaries import Adversary
 from distteam.online.gadget import Gadget
 from distteam.online.master import Aim
 from distteam.online.subgames import Subgame
-from distteam.trees.belief_dag import DagBuilder
+from distteam.trees.belief_dag.build import DagBuilder
 
 MIN_ITERATIONS = 20
 MAX_ITERATIONS = 200

@@ -7,9 +7,9 @@ from distteam.games.game import Game
 from distteam.kernels import Floats, Ints, lean_kernel
 from distteam.online.adversaries import Adversary, GadgetDag, OneMind
 from distteam.online.subgames import Layout, Part
-from distteam.trees.belief_dag import BeliefDag, DagBuilder
-from distteam.trees.belief_dag_expansion import Graph
-from distteam.trees.belief_dag_flows import best_values, choice_value, flow_constraints
+from distteam.trees.belief_dag.build import BeliefDag, DagBuilder
+from distteam.trees.belief_dag.expansion import Graph
+from distteam.trees.belief_dag.flows import best_values, choice_value, flow_constraints
 from distteam.trees.decisions import Decisions
 from distteam.trees.splits import Splits
 

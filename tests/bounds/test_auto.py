@@ -9,7 +9,7 @@ from distteam.errors import TooLargeError
 from distteam.exact import cfr
 from distteam.games.names import load_game
 from distteam.settings import Settings
-from distteam.trees.belief_dag import built_dag
+from distteam.trees.belief_dag.build import built_dag
 from distteam.trees.sides import Contest
 
 

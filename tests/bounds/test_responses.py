@@ -13,8 +13,8 @@ from distteam.games.names import load_game
 from distteam.memory import budget
 from distteam.settings import Settings
 from distteam.strategy import Strategy
-from distteam.trees.belief_dag import dag_of
-from distteam.trees.belief_dag_flows import best_response
+from distteam.trees.belief_dag.build import dag_of
+from distteam.trees.belief_dag.flows import best_response
 from distteam.trees.decisions import fill_joint_reach
 from distteam.trees.sides import Contest
 

@@ -11,7 +11,7 @@ from distteam.exact.peeling import peel
 from distteam.exact.rules import RULES
 from distteam.exact.self_play import SelfPlay
 from distteam.games.names import load_game
-from distteam.trees.belief_dag_flows import best_response
+from distteam.trees.belief_dag.flows import best_response
 from distteam.trees.sides import Contest
 from distteam.trees.splits import hand_down_gains, hand_up_reach
 

@@ -143,6 +143,13 @@ def test_play_follows_the_certified_strategy_in_any_order(name, opponents):
             assert online.probabilities(infoset, draw).tolist() == policy[first:last].tolist()
 
 
+def test_refine_in_python_leaves_the_run_as_it_was():
+    rough = distteam.solve("3K5", method="mccfr", samples=300, workers=0, sampling={"reweight": False}, out="run")
+    refined = distteam.refine("run", variant="maxmargin")
+    assert distteam.load("run").lower == rough.lower < refined.lower <= -0.025
+    assert (refined.method, refined.run) == ("refine", None)
+
+
 def test_refine_command_certifies_a_better_run(cli):
     rough = uniform_run("3K5").save("rough")
     answer = cli("refine", "rough", "--out", "fine", "--json").json

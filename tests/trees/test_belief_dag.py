@@ -10,9 +10,9 @@ from distteam import memory
 from distteam.errors import TooLargeError
 from distteam.games.names import load_game
 from distteam.strategy import Strategy
-from distteam.trees import belief_dag
-from distteam.trees.belief_dag import BuildStoppedError, DagBuilder, built_dag, dag_of, estimate_dag
-from distteam.trees.belief_dag_flows import best_response, best_values, flow_constraints
+from distteam.trees.belief_dag import build as belief_dag
+from distteam.trees.belief_dag.build import BuildStoppedError, DagBuilder, built_dag, dag_of, estimate_dag
+from distteam.trees.belief_dag.flows import best_response, best_values, flow_constraints
 from distteam.trees.decisions import Decisions
 from distteam.trees.sides import Contest
 

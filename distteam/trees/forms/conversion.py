@@ -6,7 +6,7 @@ from typing import BinaryIO
 from distteam.errors import TooLargeError
 from distteam.games.efg_writer import write_efg
 from distteam.settings import Form
-from distteam.trees.belief_dag import estimate_dag
+from distteam.trees.belief_dag.build import estimate_dag
 from distteam.trees.forms import two_player_game
 from distteam.trees.forms.mpta import MPTA_FORMS
 from distteam.trees.forms.sizes import FormSize, form_size

@@ -8,8 +8,8 @@ from distteam.errors import TooLargeError
 from distteam.kernels import Ints
 from distteam.memory import require_memory
 from distteam.settings import Form
-from distteam.trees.belief_dag import BeliefDag, BuildStoppedError, Interrupt
-from distteam.trees.belief_dag_expansion import Graph
+from distteam.trees.belief_dag.build import BeliefDag, BuildStoppedError, Interrupt
+from distteam.trees.belief_dag.expansion import Graph
 from distteam.trees.forms.census import Census
 from distteam.trees.forms.coordinator import FORGETFUL_FORMS, Coordinator, Point
 from distteam.trees.sides import Side

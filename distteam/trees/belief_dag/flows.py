@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from distteam.kernels import Floats, Ints, inline_kernel, lean_kernel
-from distteam.trees.belief_dag import BeliefDag
-from distteam.trees.belief_dag_expansion import Graph, signed, unsigned
+from distteam.trees.belief_dag.build import BeliefDag
+from distteam.trees.belief_dag.expansion import Graph, signed, unsigned
 from distteam.trees.splits import Splits, hand_down_gains
 
 

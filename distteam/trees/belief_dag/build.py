@@ -12,9 +12,9 @@ from scipy import sparse
 from distteam.errors import TooLargeError
 from distteam.kernels import Floats, Ints
 from distteam.memory import require_memory
-from distteam.trees.belief_dag_expansion import Expansion, Graph
-from distteam.trees.belief_dag_simplify import simplify
-from distteam.trees.belief_dag_size import (
+from distteam.trees.belief_dag.expansion import Expansion, Graph
+from distteam.trees.belief_dag.simplify import simplify
+from distteam.trees.belief_dag.size import (
     ADVICE,
     BYTES_PER_JOINT,
     MAX_EDGES,
@@ -23,7 +23,7 @@ from distteam.trees.belief_dag_size import (
     estimate_dealt,
     require_room,
 )
-from distteam.trees.belief_dag_stages import STAGES_PER_STATE, lay_stages
+from distteam.trees.belief_dag.stages import STAGES_PER_STATE, lay_stages
 from distteam.trees.decisions import Decisions
 from distteam.trees.sides import Side
 from distteam.trees.splits import Splits, public_states_of, split_decisions

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from distteam.control import Control, SolverState
 from distteam.errors import TooLargeError
-from distteam.exact.columns_judge import Judge
-from distteam.exact.columns_master import Master, pooled_side
-from distteam.exact.columns_play import GainTables, RelaxedPlay, SignalPlay, signal_count
-from distteam.exact.columns_signals import BYTES_PER_SEQUENCE_AND_SIGNAL
+from distteam.exact.columns.judge import Judge
+from distteam.exact.columns.master import Master, pooled_side
+from distteam.exact.columns.play import GainTables, RelaxedPlay, SignalPlay, signal_count
+from distteam.exact.columns.signals import BYTES_PER_SEQUENCE_AND_SIGNAL
 from distteam.exact.dag_game import BYTES_PER_LEAF
 from distteam.memory import free_bytes, require_memory
 from distteam.trees.sides import Contest, Side

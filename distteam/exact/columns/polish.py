@@ -5,10 +5,10 @@ import math
 from distteam.control import Control
 from distteam.evaluation.certificate import Certificate, Guarantee
 from distteam.evaluation.responses import SMALL_DAG
-from distteam.exact.columns_judge import Judge
-from distteam.exact.columns_master import Master, pooled_side
+from distteam.exact.columns.judge import Judge
+from distteam.exact.columns.master import Master, pooled_side
 from distteam.settings import Settings
-from distteam.trees.belief_dag import estimate_dag
+from distteam.trees.belief_dag.build import estimate_dag
 from distteam.trees.sides import Contest
 
 # Evaluations grow further apart geometrically, so this adds about a fifth to the work of sampling.

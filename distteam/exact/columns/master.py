@@ -5,10 +5,10 @@ from scipy import sparse
 
 from distteam.control import SolverState
 from distteam.evaluation.reweighting import PlanPool, Reweighted
-from distteam.exact.columns_judge import Candidate, Judge
+from distteam.exact.columns.judge import Candidate, Judge
 from distteam.kernels import Floats
 from distteam.strategy import Strategy, stack_plans
-from distteam.trees.belief_dag import estimate_dag
+from distteam.trees.belief_dag.build import estimate_dag
 from distteam.trees.sides import Contest, Side
 
 # Raw duals jump about, so plans are priced against a blend with the best dual strategy so far (Wentges smoothing).

@@ -11,8 +11,8 @@ from distteam.control import SolverState
 from distteam.evaluation.multipliers import RelaxedLearner
 from distteam.evaluation.relaxation import relax_fully
 from distteam.evaluation.responses import INFORMED_WITNESS
-from distteam.exact.columns_judge import Judge
-from distteam.exact.columns_signals import SignalLearner
+from distteam.exact.columns.judge import Judge
+from distteam.exact.columns.signals import SignalLearner
 from distteam.exact.dag_game import joint_payoffs
 from distteam.kernels import Floats, Ints, lean_kernel
 from distteam.memory import require_memory

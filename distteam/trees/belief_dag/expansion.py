@@ -10,7 +10,7 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 
 from distteam.kernels import Flags, Ints, inline_kernel, lean_kernel
-from distteam.trees.belief_dag_stages import WORD_BITS, Stages
+from distteam.trees.belief_dag.stages import WORD_BITS, Stages
 
 # Casts and an intrinsic for kernels, to which they are plain integer functions.
 signed: Any = np.int64

@@ -9,7 +9,7 @@
 import numpy as np
 
 from distteam.kernels import Ints, inline_kernel, lean_kernel
-from distteam.trees.belief_dag_expansion import Graph, signed
+from distteam.trees.belief_dag.expansion import Graph, signed
 
 KEPT, SKIPPED, GIVES_CHILDREN, GIVES_CHOICES = range(4)
 

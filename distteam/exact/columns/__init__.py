@@ -1,0 +1,1 @@
+"""Column generation: strategies grown plan by plan, with no belief DAG."""

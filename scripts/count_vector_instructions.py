@@ -1,0 +1,40 @@
+"""Count the floating-point instructions that the hot kernels compile to on this machine, packed and scalar.
+
+python scripts/count_vector_instructions.py
+
+Cached code cannot be inspected, so it compiles afresh, which takes a few minutes.
+"""
+
+import os
+import re
+import tempfile
+
+ARITHMETIC = re.compile(r"\bv?(?:add|sub|mul|div|max|min|fn?m(?:add|sub)\d+)([ps])[sd]\b")
+
+
+def main() -> None:
+    import distteam
+    from distteam.evaluation import gains, subset_tables
+    from distteam.exact import passes
+    from distteam.exact.columns import signals
+    from distteam.sampling import sampler
+
+    distteam.solve("3K4", method="mccfr", samples=100, workers=0)
+    distteam.solve("3K4", method="dag", gap=0.1)
+    distteam.solve("3K8", method="columns", gap=1e-3)
+    kernels = {
+        "a trajectory, across its deals": sampler._sample,
+        "a full pass, across signals": signals._collect_values,
+        "a best response over sets of hands": subset_tables.fill_table,
+        "the walk for gains": gains._walk,
+        "the DAG pass": passes.take_turns,
+    }
+    print("| kernel | packed | scalar |\n|---|--:|--:|")
+    for name, kernel in kernels.items():
+        kinds = ARITHMETIC.findall("".join(kernel.inspect_asm().values()))
+        print(f"| {name} | {kinds.count('p')} | {kinds.count('s')} |")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
+        main()
