@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -35,11 +36,20 @@ def _is_named_tuple(item: object) -> bool:
     return isinstance(item, type) and issubclass(item, tuple)
 
 
+def _readable_index(load: Callable[[], dict[Any, Any]]) -> dict[Any, Any]:
+    """An index left by another release may name a type that has since moved. Numba would raise before its stamp."""
+    try:
+        return load()
+    except (ImportError, AttributeError):
+        return {}
+
+
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     # Numba checks only a kernel's own file, so after an upgrade it would run callees cached from old source.
     if cache_file := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
         cache_file._source_stamp = _source_stamp(function.__module__)
+        cache_file._load_index = partial(_readable_index, cache_file._load_index)
     return cast(Function, compiled)
 
 
