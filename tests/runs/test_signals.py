@@ -40,15 +40,17 @@ def test_a_signal_saves_the_run(spawn, wait_until, number, code):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_kills_during_checkpoint_writes_lose_nothing(spawn, wait_until, cli, kills):
     chance, command, landed = random.Random(0), ["solve", "3K4", *SAMPLED_FLAGS, "--out", "run"], 0
+    window = 0.005
     while landed < kills:
         before = checkpoint_folders(Path("run"))
         process = spawn(*command, "--samples", "1e12", "--checkpoint-every", 0.001)
         wait_until(lambda: checkpoint_folders(Path("run"))[:1] != before[:1], process)  # noqa: B023
         wait_until(is_saving, process)
-        time.sleep(chance.uniform(0, 0.005))
+        time.sleep(chance.uniform(0, window))
         process.kill()
         assert "earlier checkpoint" not in process.communicate()[1]
         landed += is_saving()
+        window *= 1.2 if is_saving() else 0.5  # It settles near the time that this disk takes to save.
         command = ["resume", "run"]
     assert cli("status", "run", "--json").json["stopped"] == "killed"
     samples = distteam.load("run").samples + 50_000
