@@ -112,8 +112,8 @@ def _unused_flags(choice: Choice, settings: Settings) -> str:
 
 
 def _solve_dag(control: Control) -> None:
-    from distteam.exact.cfr import solve_dag
-
+    with control.starting_up():
+        from distteam.exact.cfr import solve_dag
     try:
         solve_dag(control)
     except TooLargeError:

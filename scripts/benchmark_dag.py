@@ -21,7 +21,7 @@ from distteam.exact.self_play import SelfPlay
 from distteam.trees.belief_dag.flows import best_values
 from distteam.trees.sides import Contest
 
-SMALL_GAMES = ("3K4", "3K5", "3L133", "3D3", "2L223")
+SMALL_GAMES = ("3K4", "3K5", "3L133", "3D3", "2L232")
 ITERATIONS = 20
 STREAM_BYTES = 2**28  # far more than any cache
 

@@ -35,9 +35,9 @@ FULL_PASS = ("OpenSpiel CFR+", "LiteEFG CFR+", "LiteEFG predictive CFR+", "LiteE
 SAMPLERS = ("OpenSpiel outcome sampling", "LiteEFG outcome sampling")
 CASES = {
     "sampling": Case("3K4", 0.065, 40, ("distteam mccfr", "distteam plain mccfr"), SAMPLERS),
-    "3K4": Case("3K4", 0.001, 5, ("distteam auto",), FULL_PASS),
-    "3K5": Case("3K5", 0.001, 8, ("distteam auto",), FULL_PASS),
-    "3L133": Case("3L133", 0.001, 10, ("distteam auto",), FULL_PASS),
+    "3K4": Case("3K4", 0.001, 20, ("distteam auto",), FULL_PASS),
+    "3K5": Case("3K5", 0.001, 16, ("distteam auto",), FULL_PASS),
+    "3L133": Case("3L133", 0.001, 22, ("distteam auto",), FULL_PASS),
     "leduc": Case("2L232", 0.001, 8, ("distteam auto",), FULL_PASS, "leduc_poker(suit_isomorphism=True)"),
 }
 NEEDS = {
