@@ -1,6 +1,7 @@
 """The driver's queue of evaluations. Each goes by the version of the table that it is drawn from."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from distteam.actors.evaluator import Certifier, DealWalker, Verdict
 from distteam.actors.pool import MOST_LOSSES, ClusterError, Member, Pool
 from distteam.actors.worker import Draw, Drawn
 from distteam.control import Control, SolverState
-from distteam.evaluation.certificate import Certificate, Guarantee
+from distteam.evaluation.certificate import Guarantee
 from distteam.sampling.schedule import Schedule, is_evaluated
 from distteam.strategy import Strategy
 
@@ -76,8 +77,7 @@ class Evaluations:
             self._drawn[version] = draw.strategies
         elif version > self.done:
             self.done = version
-            team, opponents = (Guarantee(strategy, None, _OUT_OF_REACH) for strategy in draw.strategies)
-            self._control.certificate = Certificate(team, opponents, draw.estimate)
+            self._take_estimate(draw)
 
     def advance(self, seconds: float) -> None:
         """Start the next evaluation if it is drawn and the evaluators are free."""
@@ -108,6 +108,14 @@ class Evaluations:
 
         contest = self._control.contest
         return read(contest.team.name), read(contest.opponents.name)
+
+    def _take_estimate(self, draw: Draw) -> None:
+        """Proved bounds that the run started from stand, and then the estimate is not about the strategy kept."""
+        control = self._control
+        for side, strategy in zip(control.contest.sides, draw.strategies, strict=True):
+            control.offer(side, Guarantee(strategy, None, _OUT_OF_REACH))
+        if control.certificate.lower is None:
+            control.certificate = replace(control.certificate, estimate=draw.estimate)
 
     def _take_verdict(self, verdict: Verdict) -> None:
         assert self._running

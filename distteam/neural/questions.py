@@ -11,12 +11,12 @@ import numpy as np
 
 from distteam.games.game import Game
 from distteam.games.tree import child_count
-from distteam.kernels import Floats, Ints, inner_kernel
+from distteam.kernels import Floats, Ints, inner_kernel, lean_kernel
 from distteam.neural.features import InfosetFeatures
 from distteam.sampling.layout import Reader, infoset_key
 from distteam.sampling.prescriptions import VISITS, Chain
 from distteam.sampling.rows import ABSENT, Table, claim_row, find_row, has_room
-from distteam.sampling.trajectory import Path, Setup, decides_alone
+from distteam.sampling.trajectory import Path, Setup, decides_alone, signal_key
 
 # Beyond this many hands, neighbouring ranks share a mark.
 MAX_MARKED_HANDS = 64
@@ -171,3 +171,9 @@ def ask_for_step(setup: Setup, reader: Reader, inbox: Inbox, chain: Chain, path:
         key = infoset_key(path.signal_key[side], infoset)
         if path.is_held[step, hand] and find_row(reader.table, key)[0] == ABSENT:
             _ask(inbox, key, infoset, chain.links[side]["action"])
+
+
+@lean_kernel
+def ask_for_infosets(inbox: Inbox, side_of: Ints, infosets: Ints, signal: int) -> None:
+    for infoset in infosets:
+        _ask(inbox, infoset_key(signal_key(side_of[infoset], signal), infoset), infoset, signal)

@@ -12,7 +12,7 @@ import numpy as np
 from distteam.kernels import Flags, Floats, Ints, lean_kernel
 from distteam.neural.model import AVERAGE, REGRET, VALUE, VALUE_SCALE, Model, Weights, match_regrets, softmax
 from distteam.neural.networks import one_thread
-from distteam.neural.questions import Inbox, Questions, ask_for_links, ask_for_step
+from distteam.neural.questions import Inbox, Questions, ask_for_infosets, ask_for_links, ask_for_step
 from distteam.neural.targets import ANSWER_FIELDS, Tally, Walk, tally_path, walk_scratch
 from distteam.sampling import rows as tables
 from distteam.sampling.draws import chosen_sequences, draw_joint_plan
@@ -29,6 +29,8 @@ from distteam.trees.sides import Contest, Side
 BUNDLE = 64
 ROWS_PER_WAVE = 8192
 PLANS_AT_ONCE = 256
+# Waves cost the square of a game's depth. Beyond this depth, answering every infoset at once is cheaper.
+DEEP, MOST_ROWS_AT_ONCE = 128, 500_000
 # Importance weights of very deep games pass this, and 32-bit sums of them would overflow.
 LARGEST_SUM = 1e25
 
@@ -98,6 +100,14 @@ class _Answers:
         self._table.put(tables.Rows(questions.keys.view(np.uint64), first, answers[listed]))
         self._waves.append((questions, outputs, answers[:, : model.actions]))
 
+    def answer_all(self, setup: Setup, infosets: Ints) -> None:
+        """Answer these infosets under every signal, without waiting to be asked."""
+        for signal in range(setup.signals.max()):
+            own = infosets[setup.signals[self._side_of[infosets]] > signal]
+            for first in range(0, len(own), ROWS_PER_WAVE):
+                ask_for_infosets(self.inbox(), self._side_of, own[first : first + ROWS_PER_WAVE], signal)
+                self.answer()
+
     def lessons(self, tally: Tally, values: Floats) -> Lessons:
         none = np.zeros((0, self._model.actions), np.float32)
         asked, regrets, policies = zip((self._inbox.select(slice(0)), none, none), *self._waves, strict=True)
@@ -133,6 +143,9 @@ class NeuralSampler(LazyTree[Weights]):
     def play(self, weights: Weights, kinds: tuple[str, str], traverser: int, stream: int, count: int) -> Lessons:
         """Sample trajectories in which each side plays by the network of the given kind. NOBODY may traverse."""
         answers, tally, values = _Answers(self, weights, kinds), Tally.blank(0, self.model.actions), np.zeros(count)
+        game, setup = self.contest.game, self.setup
+        if len(self._path.node) > DEEP and game.infosets * setup.signals.max() <= MOST_ROWS_AT_ONCE:
+            answers.answer_all(setup, np.flatnonzero(~setup.is_prescribed[game.infoset_seat]))
         corrects = self.settings.neural.target == "dream"
 
         def wave(waiting: Ints, finished: Flags) -> None:

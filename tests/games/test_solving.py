@@ -22,6 +22,8 @@ METHODS = {
     "columns": {"method": "columns"},
     "tpi": {"method": "mccfr", "tree": "tpi", "workers": 0, "samples": 2000},
     "mpta": {"method": "mccfr", "tree": "mpta", "workers": 0, "samples": 2000},
+    "neural tpi": {"method": "neural", "tree": "tpi", "workers": 0, "samples": 100, "neural": {"round_size": 25}},
+    "neural mpta": {"method": "neural", "tree": "mpta", "workers": 0, "samples": 100, "neural": {"round_size": 25}},
 }
 REFUSED = {
     "gambit_absent_minded_driver": "perfect recall",
@@ -91,7 +93,9 @@ def test_odd_games(name, method):
     check_solves(parse_efg(f'EFG 2 R "" {text}', name), method, value)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method", [pytest.param(name, marks=pytest.mark.slow) if name == "neural tpi" else name for name in METHODS]
+)
 def test_a_game_5000_moves_deep(method):
     out = io.StringIO()
     write_game(out, load_game(Ladder))
