@@ -130,6 +130,11 @@ class Training:
             return True  # Nobody is left to draw the last plans.
         return self._trained and evaluations.idle and evaluations.done >= self._server.version
 
+    @property
+    def _draws(self) -> set[int]:
+        """The versions from which plans are still to be drawn."""
+        return self._evaluations.due | self._crew.drawing
+
     def _watch_the_clock(self) -> None:
         """Stop training in time for a last evaluation, but leave training at least half of the time."""
         control, evaluations = self._control, self._evaluations
@@ -144,7 +149,8 @@ class Training:
 
     def _open_rounds(self) -> None:
         server, rounds, budget = self._server, self._crew.rounds, self._control.settings.samples
-        if self._out_of_time or server.version - server.base_version > self._schedule.lag + _MOST_ROUNDS_PAST_A_DRAW:
+        oldest_draw = min(self._draws, default=server.version)
+        if self._out_of_time or server.version - oldest_draw > _MOST_ROUNDS_PAST_A_DRAW:
             return
         while len(rounds) <= self._schedule.lag:
             number = server.version + len(rounds)
@@ -160,7 +166,7 @@ class Training:
         if server.merging or self._out_of_time:
             return
         if (round_ := crew.rounds.get(server.version)) and not round_.unfinished:
-            oldest_read = min([crew.version_read_by(server.version + 1), *self._evaluations.due, *crew.drawing])
+            oldest_read = min([crew.version_read_by(server.version + 1), *self._draws])
             server.merge(len(round_.sizes), sum(round_.sizes), oldest_read, self._merged)
 
     def _merged(self, seconds: float) -> None:

@@ -3,6 +3,7 @@
 import random
 import subprocess
 import sys
+from collections import deque
 from functools import cache
 
 import numpy as np
@@ -82,6 +83,22 @@ def test_resuming_with_other_workers_and_shards_changes_nothing(seed, monkeypatc
         offers, state, sittings, stopped = offers + control.offers, control.saved_state, sittings + 1, control.stopped
     assert sittings > 2
     assert offers == offers_by_definition(lag=seed % 3)
+
+
+def test_training_goes_on_after_it_has_waited_for_a_slow_draw(monkeypatch):
+    class SlowDraws(LocalPool):
+        waits = 0
+
+        def poll(self, seconds):
+            self._calls = deque(sorted(self._calls, key=lambda call: call[2] == "draw"))
+            self.waits = 0 if self._calls else self.waits + 1
+            assert self.waits < 10, "Nothing is under way, and nothing is begun."
+            super().poll(seconds)
+
+    monkeypatch.setattr("distteam.actors.training._MOST_ROUNDS_PAST_A_DRAW", 2)
+    control = Recorder(workers=4)
+    train(control, SlowDraws(control.contest, control.settings))
+    assert control.offers == offers_by_definition()
 
 
 @pytest.mark.parametrize("role", ["worker", "shard", "evaluator"])
