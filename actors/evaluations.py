@@ -11,7 +11,7 @@ from scipy import sparse
 from distteam.actors.evaluator import Certifier, DealWalker, Verdict
 from distteam.actors.pool import MOST_LOSSES, ClusterError, Member, Pool
 from distteam.actors.worker import Draw, Drawn
-from distteam.control import Control, SolverState
+from distteam.control import Control, SolverState, state_under
 from distteam.evaluation.certificate import Guarantee
 from distteam.sampling.schedule import Schedule, is_evaluated
 from distteam.strategy import Strategy
@@ -33,7 +33,7 @@ class Evaluations:
         self.seconds = 0.0
         self._control, self._pool = control, pool
         self._drawn = {int(version): self._read_drawn(saved, version) for version in saved.get(f"{_PREFIX}drawn", ())}
-        self._state: SolverState = {k.removeprefix(_EVALUATOR): saved[k] for k in saved if k.startswith(_EVALUATOR)}
+        self._state = state_under(saved, _EVALUATOR)
         guess = 0, _SECONDS_PER_NODE * control.contest.game.nodes * is_evaluated(control.contest, control.settings)
         self._draw_seconds, self._evaluate_seconds = map(float, saved.get(f"{_PREFIX}seconds", guess))
         self._running: tuple[int, float] | None = None  # the version, and since when

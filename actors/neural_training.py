@@ -7,7 +7,7 @@ from distteam.actors.pool import Member, Pool
 from distteam.actors.server import Server, raise_lost
 from distteam.actors.training import train
 from distteam.actors.weights import WeightStore
-from distteam.control import Control, SolverState
+from distteam.control import Control, SolverState, state_under
 from distteam.errors import InputError
 
 _LEARNER = "neural/learner/"
@@ -41,8 +41,10 @@ class NetworkServer(Server):
     def load(self) -> Iterator[None]:
         saved = self._saved
         for version in range(self.base_version, self.version):
-            self._gather([self._store.actor.call("publish", version, _under(saved, f"{self.prefix}{version}/"), 0)])
-        self._gather([self._learner.actor.call("load", _under(saved, _LEARNER))])
+            self._gather(
+                [self._store.actor.call("publish", version, state_under(saved, f"{self.prefix}{version}/"), 0)]
+            )
+        self._gather([self._learner.actor.call("load", state_under(saved, _LEARNER))])
         yield
 
     def state(self, beside: SolverState) -> SolverState:
@@ -66,7 +68,3 @@ class NetworkServer(Server):
     def _take_report(self, member: Member, report: tuple[dict[str, float], float]) -> float:
         self._figures, seconds = report
         return seconds
-
-
-def _under(state: SolverState, prefix: str) -> SolverState:
-    return {key.removeprefix(prefix): state[key] for key in state if key.startswith(prefix)}

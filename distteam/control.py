@@ -16,6 +16,11 @@ from distteam.trees.sides import Contest, Side
 SolverState = Mapping[str, NDArray[Any]]
 
 
+def state_under(state: SolverState, prefix: str) -> SolverState:
+    """The entries whose keys start with a prefix, without it."""
+    return {key.removeprefix(prefix): state[key] for key in state if key.startswith(prefix)}
+
+
 class Control:
     """A method is a function of one Control: it offers guarantees until `stopped` gives a reason, then returns.
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from distteam.control import state_under
 from distteam.kernels import Floats, Ints
 from distteam.memory import require_memory
 from distteam.neural.model import AVERAGE, KINDS, REGRET, SIDES, VALUE, VALUE_SCALE, Model, Weights, network_name
@@ -99,8 +100,7 @@ class Learner:
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         for group, holders in self._holders().items():
             for name, holder in holders.items():
-                prefix = f"{group}/{name}/"
-                holder.restore({key.removeprefix(prefix): state[key] for key in state if key.startswith(prefix)})
+                holder.restore(state_under(state, f"{group}/{name}/"))
 
     def _holders(self) -> dict[str, Mapping[str, Trainee | Reservoir]]:
         return {"networks": self._networks, "reservoirs": self._reservoirs}

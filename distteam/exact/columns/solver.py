@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from distteam.control import Control, SolverState
+from distteam.control import Control, SolverState, state_under
 from distteam.errors import TooLargeError
 from distteam.exact.columns.judge import Judge
 from distteam.exact.columns.master import Master, pooled_side
@@ -102,9 +102,8 @@ def _take_turn(judge: Judge, turns: _Turns) -> bool:
     control, began, gaps = judge.control, judge.ticks, _gaps(judge)
     try:
         if turns.strand is None:
-            turns.strand, prefix = turns.make(), f"{PREFIX}{turns.name}/"
-            saved = control.saved_state
-            turns.strand.restore({key.removeprefix(prefix): saved[key] for key in saved if key.startswith(prefix)})
+            turns.strand = turns.make()
+            turns.strand.restore(state_under(control.saved_state, f"{PREFIX}{turns.name}/"))
         turns.strand.step(max(SHORTEST_TURN, judge.ticks / 20))
     except TooLargeError as error:
         control.note(f"{error} Going on without it.")
